@@ -24,11 +24,11 @@ if TYPE_CHECKING:
     )
     from hetopt.estimate import Estimate
     from hetopt.network import Limits, Network, Tier, load, save
+    from hetopt.nlp.plugin import register_ipopt
     from hetopt.simulation.checker import Report
     from hetopt.simulation.run import Simulation
     from hetopt.sites import Sites, read_sites
     from hetopt.solution import Solution
-    from hetopt.solvers.plugin import register_ipopt
     from hetopt.studies.comparison import compare
     from hetopt.studies.sweeps import sweep
     from hetopt.studies.table import Table, read_table
@@ -57,7 +57,7 @@ _HOMES = {
     "simulation.run": "Simulation",
     "sites": "Sites read_sites",
     "solution": "Solution",
-    "solvers.plugin": "register_ipopt",
+    "nlp.plugin": "register_ipopt",
     "studies.comparison": "compare",
     "studies.sweeps": "sweep",
     "studies.table": "Table read_table",

@@ -56,6 +56,9 @@ class Parts:
         self.log, self.exp, self.sqrt = library.log, library.exp, library.sqrt
         self._makers = makers
 
+    def has_given(self, name: str) -> bool:
+        return name in vars(self)
+
     def __getattr__(self, name: str) -> Mapping[str, Any]:
         # Parts are made on first use: some are costly, and some exist only for some cases.
         if name not in vars(self).get("_makers", ()):

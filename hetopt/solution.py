@@ -30,6 +30,7 @@ class Solution:
     """Shares and biases in tier order. A tier that is off has share 0 and a bias of -inf.
 
     `optimality` is "global" only with a `proof`. `bound` is a proved upper bound on the utility.
+    `outside_constraints` names what a user's own model adds to the network's limits.
     """
 
     network: Network = field(repr=False)
@@ -52,6 +53,7 @@ class Solution:
     limit_costs: Mapping[str, float] = field(default_factory=dict, hash=False)
     grid_loss: float | None = None
     notes: tuple[str, ...] = ()
+    outside_constraints: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def optimality(self) -> str:

@@ -75,13 +75,9 @@ def test_the_kernels_are_their_integrals(s):
 def test_the_models_quadrature_agrees_with_scipy(alpha, epsilon):
     kernels, s = quadrature.Kernels(alpha, epsilon), np.logspace(-8, 8, 49)
     assert kernels.rho(s) == pytest.approx(refined.rho(s, alpha), rel=1e-4)
-    assert list(map(kernels.log_kernel, s)) == pytest.approx(refined.log_kernel(s, alpha), rel=1e-4)
-    assert kernels.uplink_kernel(s) == pytest.approx(
-        refined.uplink_kernel(s, alpha, epsilon), rel=1e-4
-    )
-    assert quadrature.mean_log_load(s[:-6], 6) == pytest.approx(
-        load.mean_log_load(s[:-6]), abs=1e-4
-    )
+    assert list(map(kernels.L, s)) == pytest.approx(refined.log_kernel(s, alpha), rel=1e-4)
+    assert kernels.R(s) == pytest.approx(refined.uplink_kernel(s, alpha, epsilon), rel=1e-4)
+    assert kernels.mean_log_load(s[:-6]) == pytest.approx(load.mean_log_load(s[:-6]), abs=1e-4)
 
 
 def test_only_the_papers_uplink_limits_power_control():

@@ -59,8 +59,8 @@ def pyomo_block(
     """
     import pyomo.environ as pyo
 
-    from hetopt.formulations.block import fill, problem_of
-    from hetopt.solvers.plugin import register_ipopt
+    from hetopt.formulations.block import fill, is_filled
+    from hetopt.nlp.plugin import register_ipopt
 
     problem = model_problem(network, link, spectrum, analysis, objective)
     if (
@@ -86,7 +86,7 @@ def pyomo_block(
             else:
                 inputs[key, name] = value
     members = list(block.values()) if block.is_indexed() else [block]
-    if any(problem_of(member) for member in members):
+    if any(is_filled(member) for member in members):
         raise InputError(f"the block {block.name} is filled already; give each case its own block")
     for member in members:
         fill(member, problem, inputs)
@@ -103,15 +103,16 @@ def solution_of(model: Any) -> Solution:
             raise InputError("the model has no values; solve the problem that holds it first")
         problem, name = model._planned(), "embedded in CVXPY"
         share, band = np.array(model.user_share.value), np.array(model.spectrum_share.value)
+        outside = ["any that your CVXPY problem adds"]
     else:
         from hetopt.formulations import block
 
-        if block.problem_of(model) is None:
+        if not block.is_filled(model):
             raise InputError("expected one block that pyomo_block filled, or a cvxpy_model")
         if not block.has_moved(model):
             raise InputError(f"the block {model.name} is still at its start; solve the model first")
         problem, name = block.planned(model), "embedded in Pyomo"
-        share, band = block.shares(model)
+        (share, band), outside = block.shares(model), block.outside_constraints(model)
     point = tidy(problem, share, band, free=False)
     if not np.isfinite(point.utility) or abs(point.user_share - share).max() > 1e-3:
         raise InputError("the shares break the model's constraints; check how the solve ended")
@@ -123,7 +124,8 @@ def solution_of(model: Any) -> Solution:
     else:
         gain, reason = proof.stops_short(problem, point), proof.prove(problem, point)
     note = f"On its own, this network could gain at least {gain:.2g} with other shares."
-    return solution(problem, point, name, reason, (note,) * (gain > proof.TOLERANCE))
+    notes = (note,) * (gain > proof.TOLERANCE)
+    return solution(problem, point, name, reason, notes, outside_constraints=tuple(outside))
 
 
 def _input(field: str, value: Any) -> Any:

@@ -1,19 +1,17 @@
 """Writing a problem for other solvers."""
 
-import io
 import json
 import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pyomo.repn.plugins.nl_writer import NLWriter
-
 from hetopt.api.arguments import model_problem
 from hetopt.errors import InputError
 from hetopt.files import FilePath, atomic, require_writable, write_text
 from hetopt.formulations import algebraic, block
 from hetopt.network import Network
+from hetopt.nlp import nl_file
 from hetopt.objectives import Objective
 from hetopt.problem import Problem
 from hetopt.theory import region
@@ -33,7 +31,8 @@ def export(
     """Write the problem as .nl, .gms or .bar, and return the files written.
 
     The objective's value is the utility. A variable's name ends in its tier's number and name, as
-    in user_share_1_macro. An .nl file keeps its names in .col and .row files beside it.
+    in user_share_1_macro. An .nl file keeps its names in .col and .row files beside it, and
+    is read back first: one that differs from the model is a `SolveError`, and is not written.
     """
     target, suffix = Path(path), Path(path).suffix.lower()
     if suffix not in (".nl", *_TEXT_FORMATS):
@@ -42,9 +41,8 @@ def export(
     model = _model(model_problem(network, link, spectrum, analysis, objective))
     label = _labeler(network)
     if suffix == ".nl":
-        text = io.StringIO()
-        info = NLWriter().write(model, text, linear_presolve=False, scale_model=False)
-        write_text(target, text.getvalue())
+        info = nl_file.written(model)
+        write_text(target, info.text)
         names = {".col": info.variables, ".row": [*info.constraints, *info.objectives]}
         for ending, components in names.items():
             write_text(target.with_suffix(ending), "".join(f"{label(c)}\n" for c in components))

@@ -8,11 +8,12 @@ import pyomo.environ as pyo
 
 from hetopt.errors import InputError
 from hetopt.formulations import block
-from hetopt.solvers import plugin
+from hetopt.nlp import backends, plugin
+from hetopt.nlp.interrupts import interruptible
+from hetopt.nlp.ipopt import Ipopt
+from hetopt.nlp.program import Program
 from hetopt.solvers.compiled import IPOPT_OPTIONS
-from hetopt.solvers.ipopt import Ipopt
 from hetopt.solvers.multistart import STARTS, Multistart
-from hetopt.solvers.program import Program
 from hetopt.validation import whole
 
 
@@ -39,29 +40,27 @@ def multistart(
     is left as it was.
     """
     starts, seed = whole("starts", starts, 1, 100_000), whole("seed", seed, 0)
-    program = Program(model)
+    with interruptible():
+        program, given = Program(model), backends.typed(options or {})
     if program.objective is None:
         raise InputError("the model has no active objective; add one")
-    blocks = [b for b in model.block_data_objects(active=True) if block.problem_of(b)]
+    blocks = [b for b in model.block_data_objects(active=True) if block.is_filled(b)]
     tuned = {**IPOPT_OPTIONS, "max_iter": 1000} if blocks else {}
-    ipopt = Ipopt(program, tuned | plugin.typed(options or {}))
+    ipopt = Ipopt(program, tuned | given)
     variables = [*model.component_data_objects(pyo.Var), *program.variables]
-    switches = [switch for b in blocks for switch in b.serves.values()]
-    values, settings = ([leaf.value for leaf in leaves] for leaves in (variables, switches))
+    values = [variable.value for variable in variables]
     try:
-        search = Multistart(ipopt, blocks, seed)
-        search.from_present_values()
-        search.from_inside(starts - 1)
-        search.over_faces()
+        with interruptible():
+            search = Multistart(ipopt, blocks, seed)
+            search.from_present_values()
+            search.from_inside(starts - 1)
+            search.over_faces()
         if not search.attempts:
             raise search.failure()
     except BaseException:
         for variable, value in zip(variables, values, strict=True):
             variable.set_value(value, skip_validation=True)
-        for switch, value in zip(switches, settings, strict=True):
-            switch.set_value(value)
         raise
-    search.faces.place(search.best.face)
     plugin.load(model, program, search.best.outcome)
     optima: list[tuple[float, int]] = []
     for f in sorted(attempt.outcome.f for attempt in search.attempts):

@@ -1,90 +1,101 @@
-"""The four problems in Pyomo: each tier's mean log coverage c_k, and the utility built on it.
+"""The four problems in Pyomo, under the paper's analysis and under the refined one.
 
-Every function takes a block that `block.fill` has given its variables and inputs.
+Each function builds one problem on the block m. Its names are the paper's, and each is a vector
+with an entry for each tier. U is the mean of ln(rate) over a tier's users, and c of ln(coverage).
 """
-
-from collections.abc import Callable
-from typing import Any
 
 import pyomo.environ as pyo
 
-from hetopt.formulations.quadrature import Kernels, busy
+from hetopt.formulations.expressions import Block, log, log2, ratios, total
+from hetopt.formulations.pyomo_parts import (
+    Given,
+    biases,
+    cap_bias_spread,
+    loads,
+    mean_over_users,
+    peak_rates,
+    spectrum_shares,
+    user_shares,
+)
+from hetopt.formulations.quadrature import busy
 
 
-def tier_utility(b: Any, k: str, log_load: Any) -> Any:
-    """A_k [ ln(W η_k log2(1 + τ_k)) − ln u_k + c_k ]"""
-    return b.user_share[k] * (pyo.log(b.peak_rate_mbps[k]) - log_load + b.log_coverage[k])
+def shared_downlink(m: Block, net: Given) -> None:
+    """Maximise Σ A_k [ ln(W log2(1 + τ_k)) − ln u_k − κ τ_k Σ_j A_j B_k / B_j ]."""
+    A = user_shares(m, net)
+    m.all_users = pyo.Constraint(expr=sum(A) == 1)
+    cap_bias_spread(m, A, net)
+    u, B = loads(A, net), biases(A, net)
+    c = -net.kappa * net.tau * B * total(A / B)
+    U = log(net.W * log2(1 + net.tau)) - log(u) + c
+    m.utility = mean_over_users(m, net, A, U, c)
 
 
-def shared_downlink(b: Any) -> list[Any]:
-    """c_k = −κ τ_k Σ_j A_j B_k / B_j"""
-    A, B = b.user_share, b.bias
-    b.interference = pyo.Expression(expr=sum(A[j] / B[j] for j in b.tiers))
-    return [-b.factor * b.target[k] * B[k] * b.interference for k in b.tiers]
+def shared_uplink(m: Block, net: Given) -> None:
+    """Maximise Σ A_k [ ln(W log2(1 + τ_k)) − ln u_k − G κ τ_k Σ_j A_j (u_j / u_k)^(e − 1) ]."""
+    A = user_shares(m, net)
+    m.all_users = pyo.Constraint(expr=sum(A) == 1)
+    cap_bias_spread(m, A, net)
+    u, e = loads(A, net), net.e
+    c = -net.G * net.kappa * net.tau * u ** (1 - e) * total(A * u ** (e - 1))
+    U = log(net.W * log2(1 + net.tau)) - log(u) + c
+    m.utility = mean_over_users(m, net, A, U, c)
 
 
-def shared_uplink(b: Any) -> list[Any]:
-    """c_k = −G κ τ_k Σ_j A_j (u_j / u_k)^(e − 1)"""
-    A, u, e = b.user_share, b.relative_load, b.uplink_exponent
-    b.interference = pyo.Expression(expr=sum(A[j] * u[j] ** (e - 1) for j in b.tiers))
-    return [-b.factor * b.target[k] * u[k] ** (1 - e) * b.interference for k in b.tiers]
+def orthogonal(m: Block, net: Given) -> None:
+    """Maximise Σ A_k [ ln(W η_k log2(1 + τ_k)) − ln u_k − G κ τ_k A_k ]. The downlink has G = 1."""
+    A, eta = user_shares(m, net), spectrum_shares(m, net)
+    m.all_users = pyo.Constraint(expr=sum(A) == 1)
+    m.all_spectrum = pyo.Constraint(expr=sum(eta) == 1)
+    cap_bias_spread(m, A, net)
+    u = loads(A, net)
+    c = -net.G * net.kappa * net.tau * A
+    U = log(peak_rates(eta, net)) - log(u) + c
+    m.utility = mean_over_users(m, net, A, U, c)
 
 
-def orthogonal(b: Any) -> list[Any]:
-    """c_k = −κ τ_k A_k on the downlink, and G times that on the uplink."""
-    return [-b.factor * b.target[k] * b.user_share[k] for k in b.tiers]
+def refined_shared(m: Block, net: Given) -> None:
+    """Maximise Σ A_k [ ln(W log2(1 + τ_k)) − E ln(1 + N_k) + c_k ].
+
+    Downlink: c_k = −Σ_j A_j L(τ_k B_k / B_j).
+    Uplink: c_k = −u_k Σ_j (λ_j / λ_u) p_j R(τ_k (u_j / u_k)^e).
+    """
+    A = user_shares(m, net)
+    m.all_users = pyo.Constraint(expr=sum(A) == 1)
+    cap_bias_spread(m, A, net)
+    u, B, tau = loads(A, net), biases(A, net), net.tau[:, None]
+    if net.problem.link == "downlink":
+        c = -net.kernels.L(tau * ratios(B)) @ A
+    else:
+        c = -u * (net.kernels.R(tau * ratios(u).T ** net.e) @ (net.lam / net.lam_u * busy(u)))
+    U = log(net.W * log2(1 + net.tau)) - net.kernels.mean_log_load(u) + c
+    m.utility = mean_over_users(m, net, A, U, c)
 
 
-def refined_orthogonal_downlink(b: Any, kernels: Kernels) -> list[Any]:
-    """c_k = −A_k L(τ_k)"""
-    return [-b.user_share[k] * kernels.log_kernel(b.target[k]) for k in b.tiers]
+def refined_orthogonal(m: Block, net: Given) -> None:
+    """Maximise Σ A_k [ ln(W η_k log2(1 + τ_k)) − E ln(1 + N_k) + c_k ].
+
+    Downlink: c_k = −A_k L(τ_k). Uplink: c_k = −A_k p_k R(τ_k).
+    """
+    A, eta = user_shares(m, net), spectrum_shares(m, net)
+    m.all_users = pyo.Constraint(expr=sum(A) == 1)
+    m.all_spectrum = pyo.Constraint(expr=sum(eta) == 1)
+    cap_bias_spread(m, A, net)
+    u = loads(A, net)
+    if net.problem.link == "downlink":
+        c = -A * net.kernels.L(net.tau)
+    else:
+        c = -A * busy(u) * net.kernels.R(net.tau)
+    U = log(peak_rates(eta, net)) - net.kernels.mean_log_load(u) + c
+    m.utility = mean_over_users(m, net, A, U, c)
 
 
-def refined_shared_downlink(b: Any, kernels: Kernels) -> list[Any]:
-    """c_k = −Σ_j A_j L(τ_k B_k / B_j)"""
-    return [-_over_tiers(b, k, kernels.log_kernel, kernels.log_growth) for k in b.tiers]
-
-
-def refined_orthogonal_uplink(b: Any, kernels: Kernels) -> list[Any]:
-    """c_k = −A_k p_k R(τ_k)"""
-    A, u, R = b.user_share, b.live_load, kernels.uplink_kernel
-    return [-A[k] * busy(u[k]) * R(b.target[k]) for k in b.tiers]
-
-
-def refined_shared_uplink(b: Any, kernels: Kernels) -> list[Any]:
-    """c_k = −u_k Σ_j (λ_j / λ_u) p_j R(τ_k (u_j / u_k)^e)"""
-    u, e, R = b.live_load, b.uplink_exponent, kernels.uplink_kernel
-    active = {j: b.serves[j] * busy(u[j]) * b.density_per_km2[j] / b.users_per_km2 for j in b.tiers}
-    return [
-        -u[k] * sum(active[j] * R(b.target[k] * (u[j] / u[k]) ** e) for j in b.tiers)
-        for k in b.tiers
-    ]
-
-
-def downlink_coverage(b: Any, k: str, kernels: Kernels, shared: bool) -> Any:
-    """1 / (1 + Σ_j A_j ρ(τ_k B_k / B_j)), over the tiers on k's band."""
-    if shared:
-        return 1 / (1 + _over_tiers(b, k, kernels.rho, kernels.rho_growth))
-    return 1 / (1 + b.user_share[k] * kernels.rho(b.target[k]))
-
-
-def _over_tiers(b: Any, k: str, kernel: Callable[[Any], Any], growth: float) -> Any:
-    """Σ_j A_j kernel(τ_k B_k / B_j). A tier that is off still transmits, so it adds its limit."""
-    A, B = b.user_share, b.bias
-    idle = sum((1 - b.serves[j]) * b.unbiased_share[j] for j in b.tiers)
-    limit = growth * idle * (b.target[k] * B[k]) ** (2 / b.path_loss_exponent)
-    return limit + sum(A[j] * kernel(b.target[k] * B[k] / B[j]) for j in b.tiers)
-
-
-PAPER = {
-    ("downlink", "shared"): shared_downlink,
-    ("uplink", "shared"): shared_uplink,
-    ("downlink", "orthogonal"): orthogonal,
-    ("uplink", "orthogonal"): orthogonal,
-}
-REFINED = {
-    ("downlink", "shared"): refined_shared_downlink,
-    ("uplink", "shared"): refined_shared_uplink,
-    ("downlink", "orthogonal"): refined_orthogonal_downlink,
-    ("uplink", "orthogonal"): refined_orthogonal_uplink,
-}
+def build(m: Block, net: Given) -> None:
+    problem = net.problem
+    if problem.analysis == "refined":
+        case = refined_shared if problem.shared else refined_orthogonal
+    elif problem.shared:
+        case = shared_downlink if problem.link == "downlink" else shared_uplink
+    else:
+        case = orthogonal
+    case(m, net)

@@ -4,12 +4,13 @@ None calls the hypergeometric function that `theory.refined` uses, so each check
 """
 
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from pyomo.environ import log
 from scipy import special
 
+from hetopt.formulations.expressions import log
+from hetopt.network import Network
 from hetopt.theory.load import SHAPE
 from hetopt.validation import Array
 
@@ -18,43 +19,52 @@ _PANEL, _END = 6.0, 24.0  # in ln w
 
 
 class Kernels:
-    """ρ, L and R for one path-loss exponent and one power control."""
+    """ρ, L and R for one α and one ε, and E ln(1 + N) for loads up to 10^decades."""
 
-    def __init__(self, alpha: float, epsilon: float) -> None:
+    def __init__(self, alpha: float, epsilon: float, decades: int = 6) -> None:
+        self._decades = decades
         self._delta = delta = 2 / alpha
-        self.rho_growth = math.pi * delta / math.sin(math.pi * delta)
-        self.log_growth = self.rho_growth / delta
+        self._growth = math.pi * delta / math.sin(math.pi * delta)
         self._low, self._high = _jacobi(-delta), _jacobi(delta)
         self._uplink = _uplink_rule(delta, epsilon) if epsilon < 1 else None
+
+    @staticmethod
+    def arguments(network: Network) -> tuple[float, float, int]:
+        most = network.users_per_km2 / network.column("density_per_km2").min()
+        decades = 6 * max(1, math.ceil(math.log10(most) / 6))
+        return network.path_loss_exponent, network.power_control, decades
+
+    @classmethod
+    def of(cls, network: Network) -> Self:
+        return cls(*cls.arguments(network))
 
     def rho(self, s: Any) -> Any:
         """Two exact integrals, one easy for small s and one for large, blended smoothly."""
         delta = self._delta
         low = delta * s * sum(w / (1 + z * s) for z, w in self._low)
-        high = self.rho_growth * s**delta - 1 + delta * sum(w / (s + z) for z, w in self._high)
+        high = self._growth * s**delta - 1 + delta * sum(w / (s + z) for z, w in self._high)
         small, large = (1 / (1 + s)) ** 4, (s / (1 + s)) ** 4
         return (small * low + large * high) / (small + large)
 
-    def log_kernel(self, s: Any) -> Any:
+    def L(self, s: Any) -> Any:
         return self.rho(s) / self._delta - log(1 + s)
 
-    def uplink_kernel(self, s: Any) -> Any:
+    def R(self, s: Any) -> Any:
         if self._uplink is None:
             return self.rho(s)
         return s * sum(mass / (1 + w * s) for w, mass in self._uplink)
+
+    def mean_log_load(self, u: Any) -> Any:
+        """By the trapezoid rule in ln y."""
+        step = 0.6
+        y = np.exp(np.arange(3, -16 - self._decades * math.log(10), -step))
+        terms = zip((step * np.exp(-y)).tolist(), (-np.expm1(-y) / SHAPE).tolist(), strict=True)
+        return sum(w * (1 - (1 + z * u) ** -(SHAPE + 1)) for w, z in terms)
 
 
 def busy(u: Any) -> Any:
     """p, the chance that a station with u users on average has any."""
     return 1 - (1 + u / SHAPE) ** -SHAPE
-
-
-def mean_log_load(u: Any, decades: int) -> Any:
-    """E ln(1 + N) for u up to 10^decades, by the trapezoid rule in ln y."""
-    step = 0.6
-    y = np.exp(np.arange(3, -16 - decades * math.log(10), -step))
-    terms = zip((step * np.exp(-y)).tolist(), (-np.expm1(-y) / SHAPE).tolist(), strict=True)
-    return sum(w * (1 - (1 + z * u) ** -(SHAPE + 1)) for w, z in terms)
 
 
 def _jacobi(power: float) -> list[tuple[float, float]]:

@@ -36,14 +36,13 @@ class Compiled:
         self.seconds = 0.0
 
     def smooth(self, problem: Problem) -> Smooth:
-
         from hetopt.formulations import block
-        from hetopt.solvers.ipopt import Ipopt
-        from hetopt.solvers.program import Program
+        from hetopt.nlp.ipopt import Ipopt
+        from hetopt.nlp.program import Program
 
         def build() -> Smooth:
             model = block.standalone(problem)
-            return Smooth(model, Ipopt(Program(model), IPOPT_OPTIONS))
+            return Smooth(model, Ipopt(Program(model, symbolic=True), IPOPT_OPTIONS))
 
         smooth: Smooth = self.get(("smooth", block.structure(problem)), build)
         block.update(smooth.block, problem)

@@ -1,7 +1,7 @@
 """The faces of the simplices of hetopt's blocks, and starts on them.
 
-A face is a set of tiers that have as few users as they may. Such a tier is taken out of the model
-or, where a limit keeps it on, held at that limit.
+A face is a set of tiers that have as few users as they may. Such a tier is held at 0 or, where a
+limit keeps it on, at that limit. Only the solver's data hold it: the model's bounds never change.
 """
 
 import itertools
@@ -9,11 +9,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
 
 from hetopt.formulations import block
 from hetopt.network import limits
-from hetopt.solvers.program import Data, Program
+from hetopt.nlp.program import Data, Program
 from hetopt.theory import region
 from hetopt.theory.association import unbiased_shares
 from hetopt.validation import Array
@@ -24,8 +23,8 @@ Face = frozenset[int]  # of numbers in `Faces.switches`
 class Switch(NamedTuple):
     block: int
     tier: int
-    share: Any  # the variable
-    serves: Any  # the parameter that takes the tier out, or None if a limit keeps it on
+    column: int  # of its user share, in the program's x
+    vanishes: bool  # False if a limit keeps it on
 
 
 class Faces:
@@ -34,23 +33,21 @@ class Faces:
     def __init__(self, program: Program, blocks: Sequence[Any], seed: int) -> None:
         self._program, self._blocks = program, blocks
         self._rng = np.random.default_rng(seed)
-        self._problems = [b._hetopt for b in blocks]
+        self._problems = [block.confined(b) for b in blocks]
         self._bounds = [limits.user_bounds(p.network, p.spectrum) for p in self._problems]
-        self._first = program.start()
+        self._first, may_vanish = np.nan_to_num(program.start()), program.may_vanish()
         self.switches: list[Switch] = []
         for i, (b, problem) in enumerate(zip(blocks, self._problems, strict=True)):
             network, optional = problem.network, region.optional_tiers(problem)
             if region.keeps_every_tier(problem) or network.limits.max_bias_spread_db == 0:
                 continue
             low, high = self._bounds[i]
-            for k, share in enumerate(b.user_share.values()):
-                if share.fixed:
-                    low[k] = high[k] = share.value
             for k in np.argsort(network.column("target_sir_db"), kind="stable").tolist():
-                name = network.names[k]
-                if low[k] < high[k]:
-                    serves = b.serves[name] if optional[k] else None
-                    self.switches.append(Switch(i, k, b.user_share[name], serves))
+                column = program.position(b.user_share[network.names[k]])
+                if column is not None and low[k] < high[k]:
+                    self.switches.append(Switch(i, k, column, optional[k] and may_vanish[column]))
+        self._vanishing = np.zeros(len(self._first), bool)
+        self._vanishing[[s.column for s in self.switches if s.vanishes]] = True
 
     def groups(self) -> list[list[int]]:
         """The switches' numbers, block by block."""
@@ -58,9 +55,12 @@ class Faces:
         return [list(g) for _, g in itertools.groupby(numbers, lambda n: self.switches[n].block)]
 
     def present(self) -> Face:
-        return Face(
-            n for n, s in enumerate(self.switches) if s.serves is not None and not s.serves()
-        )
+        return self._face(self._vanishing & (self._program.start() == 0))
+
+    def data(self) -> Data:
+        """The model's present data, with each tier that is off held off."""
+        data = self._program.data()
+        return data.without(self._vanishing & (data.x0 == 0))
 
     def has_room(self, face: Face) -> bool:
         """Whether the other tiers can take every user."""
@@ -73,7 +73,7 @@ class Faces:
         """Put the model at a start on this face: the usual one, a random one, or one `near` x."""
         x = self._first if near is None else near
         if random:
-            low, high = self._program.variable_bounds()
+            _, _, low, high, _, _ = self._program.data()
             x, reach = np.clip(x, low, high), 10 * np.maximum(abs(x), 1)
             low, high = np.where(np.isfinite([low, high]), [low, high], [x - reach, x + reach])
             x = self._rng.uniform(low, np.maximum(low, high))
@@ -91,31 +91,30 @@ class Faces:
 
     def holding(self, face: Face, data: Data) -> Data | None:
         """These data with the face's tiers held at their limits, or None if none needs that."""
-        held = [self.switches[n] for n in face if self.switches[n].serves is None]
+        held = [self.switches[n] for n in face if not self.switches[n].vanishes]
         if not held:
             return None
         ubx, lbg, ubg = data.ubx.copy(), data.lbg.copy(), data.ubg.copy()
-        for switch in held:
-            b, column = self._blocks[switch.block], self._program.position(switch.share)
-            if hasattr(b, "least_bias") and pyo.value(switch.share) > 1.001 * data.lbx[column]:
-                row = self._program.position(b.least_bias[switch.share.index()])
-                lbg[row] = ubg[row] = 0
-            else:
+        for i, k, column, _ in held:
+            b, row = self._blocks[i], None
+            if hasattr(b, "least_bias") and data.x0[column] > 1.001 * data.lbx[column]:
+                row = self._program.position(b.least_bias[b.tiers.at(k + 1)])
+            if row is None:
                 ubx[column] = data.lbx[column]
+            else:
+                lbg[row] = ubg[row] = 0
         return data._replace(ubx=ubx, lbg=lbg, ubg=ubg)
 
-    def switch_off_faded(self, x: Array) -> Face:
-        """Load x, and take out the tiers that have next to no users there."""
+    def switch_off_faded(self, x: Array, data: Data) -> Face:
+        """Load x, without the tiers that have next to no users there."""
         if not np.isfinite(x).all():
             return Face()
-        self._program.load(x)
-        faded = []
-        for n, (_, _, share, serves) in enumerate(self.switches):
-            if serves is not None and serves() and share.value < 1e3 * share.lb:
-                faded.append(n)
-                share.set_value(0.0, skip_validation=True)
-                serves.set_value(0.0)
-        return Face(faded)
+        faded = self._vanishing & (x < 1e3 * data.lbx)
+        self._program.load(np.where(faded, 0.0, x))
+        return self._face(faded)
+
+    def _face(self, columns: Array) -> Face:
+        return Face(n for n, switch in enumerate(self.switches) if columns[switch.column])
 
     def _others(self, face: Face) -> list[Array]:
         on = [high > 0 for _, high in self._bounds]

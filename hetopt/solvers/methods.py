@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -40,12 +40,17 @@ class Settings:
 
 @dataclass(frozen=True)
 class Run:
-    """The point that each successful start reached, and an upper bound if the solver has one."""
+    """The point that each successful start reached, and an upper bound if the solver has one.
+
+    `claim` is what the solver says of its best point: that it is at least a local "optimum", only
+    that it is "feasible", or "nothing".
+    """
 
     solver: str
     points: list[Point]
     failed: int = 0
     bound: float | None = None
+    claim: Literal["optimum", "feasible", "nothing"] = "optimum"
 
 
 Method = Callable[[Problem, Settings], Run]
@@ -111,7 +116,7 @@ def _conic(name: str, problem: Problem, settings: Settings) -> Run:
             break
     if not points:
         raise SolveError(f"{name} stopped with the status {status}; try the solver ipopt")
-    return Run(name, points)
+    return Run(name, points, claim="optimum" if status == cp.OPTIMAL else "nothing")
 
 
 def _ipopt(plan: Callable[[Any, Problem, int | None], None], suffix: str = "") -> Method:
@@ -160,7 +165,7 @@ def _faces(search: Any, problem: Problem, starts: int | None) -> None:
 
 def _slsqp(problem: Problem, settings: Settings) -> Run:
     from hetopt.formulations import block
-    from hetopt.solvers.slsqp import minimise
+    from hetopt.nlp.slsqp import minimise
 
     model, ipopt = settings.compiled.smooth(problem)
     ipopt.program.load(minimise(ipopt.program))
@@ -173,7 +178,7 @@ def _scip(problem: Problem, settings: Settings) -> Run:
     point, bound = branch_and_bound(problem, settings.time_limit, settings.compiled)
     if point is None:
         raise SolveError(f"SCIP found no point in {settings.time_limit:g} s; try the solver ipopt")
-    return Run("scip", [point], bound=bound)
+    return Run("scip", [point], bound=bound, claim="feasible")
 
 
 def _closed_form(problem: Problem, settings: Settings) -> Run:

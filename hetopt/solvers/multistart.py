@@ -11,8 +11,9 @@ import numpy as np
 
 from hetopt import progress
 from hetopt.errors import SolveError
+from hetopt.nlp.backends import Outcome
+from hetopt.nlp.ipopt import Ipopt
 from hetopt.solvers.faces import Face, Faces
-from hetopt.solvers.ipopt import Ipopt, Outcome
 from hetopt.validation import Array
 
 EVERY_FACE = 8
@@ -76,13 +77,14 @@ class Multistart:
                 self._climb(face)
 
     def _solve(self, face: Face) -> None:
-        data = self._program.data()
+        data = self.faces.data()
         held = self.faces.holding(face, data)
         outcome = self._ipopt(held or data)
         # Go on without the holds, and without the tiers that fade away: the slope can be infinite
         # there, which stalls IPOPT.
-        while (faded := self.faces.switch_off_faded(outcome.x)) or held:
-            held, further = None, self._ipopt(self._program.data())
+        while (faded := self.faces.switch_off_faded(outcome.x, data)) or held:
+            data = self.faces.data()
+            held, further = None, self._ipopt(data)
             if outcome.solved and not (further.solved and further.f <= outcome.f + 1e-9):
                 break
             face, outcome = face | faded, further

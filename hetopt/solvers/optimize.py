@@ -15,8 +15,8 @@ from hetopt.solvers import grid, methods, proof
 from hetopt.solvers.methods import Run, Settings
 from hetopt.solvers.points import Valued, distinct, shortfall, tidy
 from hetopt.theory import paper, region
-from hetopt.theory.association import to_bias_db, unbiased_shares
-from hetopt.theory.utility import utility
+from hetopt.theory.association import to_bias_db
+from hetopt.theory.utility import unbiased_utility
 from hetopt.validation import Array, shown
 
 _FEW_TIERS = 8
@@ -77,11 +77,9 @@ def solution(
     **more: Any,
 ) -> Solution:
     """The solution at a point that has been judged."""
-    network, unbiased = problem.network, unbiased_shares(problem.network)
-    band = np.ones(len(unbiased)) if problem.shared else unbiased
     notes += tuple(starvation(problem, point.user_share, point.spectrum_share))
     return Solution(
-        network=network,
+        network=problem.network,
         link=problem.link,
         spectrum=problem.spectrum,
         analysis=problem.analysis,
@@ -92,7 +90,7 @@ def solution(
         bias_db=_floats(_bias_db(problem, point)),
         spectrum_share=_floats(point.spectrum_share),
         proof=reason,
-        unbiased_utility=float(utility(problem, unbiased, band)),
+        unbiased_utility=unbiased_utility(problem),
         notes=notes,
         **more,
     )

@@ -8,7 +8,7 @@ from hetopt.solvers.points import Valued, shortfall
 from hetopt.theory import paper
 from hetopt.theory.association import nearest_station_shares
 from hetopt.theory.theorems import has_equal_targets
-from hetopt.theory.utility import utility
+from hetopt.theory.utility import jumps, utility
 
 TOLERANCE = 1e-6
 GAP = 1e-4
@@ -23,6 +23,8 @@ def is_concave(problem: Problem) -> bool:
         return False
     if problem.fair_weights is not None:
         return True
+    if jumps(problem):
+        return False
     from hetopt.formulations.conic import CvxpyModel
 
     try:

@@ -14,12 +14,12 @@ import pyomo.environ as pyo
 
 from hetopt.formulations import block
 from hetopt.network import limits
+from hetopt.nlp.ipopt import Ipopt
+from hetopt.nlp.program import Data, Program
 from hetopt.problem import Problem
 from hetopt.solvers import lattice
 from hetopt.solvers.compiled import IPOPT_OPTIONS
-from hetopt.solvers.ipopt import Ipopt
 from hetopt.solvers.points import Valued, best_of, with_spectrum
-from hetopt.solvers.program import Data, Program
 from hetopt.theory import region
 from hetopt.theory.association import to_bias_db, to_shares, unbiased_shares
 from hetopt.validation import Array
@@ -53,11 +53,11 @@ class Tree:
         self._model = m = block.standalone(self._relaxed)
         if self._step:
             m.level, m.top = pyo.Var(m.tiers), pyo.Var()
-            levels = {
-                k: pyo.log(m.cell[k]) == m.top + self._per_level * m.level[k] for k in m.tiers
-            }
+            self._log_cells = block.log_cells(m)
+            pairs = zip(m.tiers, self._log_cells, strict=True)
+            levels = {k: log == m.top + self._per_level * m.level[k] for k, log in pairs}
             m.level_of = pyo.Constraint(m.tiers, rule=levels)
-        self._ipopt = Ipopt(Program(m), IPOPT_OPTIONS)
+        self._ipopt = Ipopt(Program(m, symbolic=True), IPOPT_OPTIONS)
 
     def search(self, start: Array, on: Array) -> None:
         """Search the points at which only the tiers `on` serve users."""
@@ -142,7 +142,7 @@ class Tree:
     def _data(self, node: _Node, on: Array, share: Array) -> Data:
         m, program = self._model, self._ipopt.program
         if self._step:
-            logs = np.log([pyo.value(m.cell[k]) for k in m.tiers])
+            logs = np.array([pyo.value(log) for log in self._log_cells])
             m.top.set_value(float(logs[on].max()))
             for i, k in enumerate(m.tiers):
                 ends = (float(node.low[0, i]), float(node.high[0, i])) if on[i] else (None, None)
@@ -150,8 +150,9 @@ class Tree:
                 level = float((logs[i] - m.top.value) / self._per_level)
                 m.level[k].set_value(level, skip_validation=True)
         data = program.data()
+        data = data.without(program.may_vanish() & (data.x0 == 0))
         if self._blocks:
-            at = [program.position(m.spectrum_share[k]) for k in m.tiers]
+            at = np.array([program.position(m.spectrum_share[k]) for k in m.tiers])
             low, high = node.low[1] / self._blocks, node.high[1] / self._blocks
             if node.low[1].sum() == self._blocks:
                 high = low

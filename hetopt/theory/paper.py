@@ -9,11 +9,15 @@ from hetopt.theory.association import nearest_station_shares, unbiased_shares
 from hetopt.validation import Array
 
 
+def gamma_factor(network: Network, link: str) -> float:
+    """G = Γ(1 + h) Γ(2 − h) on the uplink, and 1 on the downlink."""
+    h = (1 - network.power_control) * network.path_loss_exponent / 2 if link == "uplink" else 0
+    return math.gamma(1 + h) * math.gamma(2 - h)
+
+
 def interference_factor(network: Network, link: str) -> float:
-    """κ = 2/(α − 2) on the downlink, and G κ with G = Γ(1 + h) Γ(2 − h) on the uplink."""
-    alpha = network.path_loss_exponent
-    h = (1 - network.power_control) * alpha / 2 if link == "uplink" else 0
-    return math.gamma(1 + h) * math.gamma(2 - h) * 2 / (alpha - 2)
+    """G κ, with κ = 2/(α − 2)."""
+    return gamma_factor(network, link) * 2 / (network.path_loss_exponent - 2)
 
 
 def uplink_exponent(network: Network) -> float:

@@ -9,6 +9,7 @@ from hetopt.network import Network, limits
 from hetopt.problem import Problem
 from hetopt.theory import paper
 from hetopt.theory.association import nearest_station_shares, unbiased_shares
+from hetopt.theory.utility import jumps
 from hetopt.validation import Array
 
 _ROUNDING = 1e-12
@@ -27,9 +28,14 @@ def cell_ratio(network: Network) -> float:
 def keeps_every_tier(problem: Problem) -> bool:
     """Whether the formula rules out switching a tier off."""
     case = (problem.network, problem.link, problem.spectrum)
-    return (
-        problem.analysis == "paper" and problem.uses_log_coverage and paper.needs_every_tier(*case)
-    )
+    charges = problem.uses_log_coverage and paper.needs_every_tier(*case)
+    return problem.analysis == "paper" and charges and not jumps(problem)
+
+
+def diverges_without_a_tier(problem: Problem) -> bool:
+    """Whether the formula is −∞ where a tier is off."""
+    steep = problem.link == "downlink" or paper.uplink_exponent(problem.network) > 2
+    return steep and keeps_every_tier(problem)
 
 
 def optional_tiers(problem: Problem) -> Array:

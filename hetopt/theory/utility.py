@@ -10,7 +10,7 @@ from hetopt.network.limits import obeys, split_spectrum
 from hetopt.objectives import Parts
 from hetopt.problem import Problem
 from hetopt.theory import load, paper, refined
-from hetopt.theory.association import mean_load, to_bias_db
+from hetopt.theory.association import mean_load, to_bias_db, unbiased_shares
 from hetopt.validation import Array
 
 
@@ -19,6 +19,30 @@ def utility(problem: Problem, user_share: Array, spectrum_share: Array) -> Array
     with np.errstate(all="ignore"):
         value = problem.objective._formula(_parts(problem, user_share, spectrum_share))
     return np.where(np.isnan(value), -np.inf, value) + np.zeros(user_share.shape[:-1])
+
+
+def unbiased_utility(problem: Problem) -> float:
+    """The objective with no bias, and with orthogonal spectrum following the users."""
+    share = unbiased_shares(problem.network)
+    return float(utility(problem, share, np.ones(len(share)) if problem.shared else share))
+
+
+def jumps(problem: Problem) -> bool:
+    """Whether the objective can jump, to a finite value, where a tier's last users leave.
+
+    A tier's log coverage is 0 once it is off. It tends to 0 everywhere but on the shared uplink.
+    """
+    network = problem.network
+    fades = problem.link == "downlink" or not problem.shared or problem.fair_weights is not None
+    if problem.analysis == "paper":
+        fades = fades or paper.uplink_exponent(network) < 1
+    if fades or network.limits.max_bias_spread_db is not None or len(network.tiers) == 1:
+        return False
+    one_off = 1 - np.eye(len(network.tiers))[network.column("min_user_share") == 0]
+    parts = _parts(problem, one_off / (len(network.tiers) - 1), np.ones_like(one_off))
+    with np.errstate(all="ignore"):
+        value = problem.objective._formula(parts) + np.zeros(len(one_off))
+    return parts.has_given("log_coverage") and bool(np.isfinite(value).any())
 
 
 def feasible(problem: Problem, user_share: Array, spectrum_share: Array) -> Array:

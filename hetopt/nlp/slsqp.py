@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from hetopt.errors import SolveError
-from hetopt.solvers.program import Program
+from hetopt.nlp.program import Program
 from hetopt.validation import Array
 
 

@@ -1,7 +1,8 @@
 """The Pyomo solver "hetopt.ipopt", for any smooth model."""
 
+import os
+import shlex
 import time
-from collections.abc import Mapping
 from typing import Any, Self
 
 import pyomo.environ as pyo
@@ -10,8 +11,11 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from hetopt.errors import InputError
-from hetopt.solvers.ipopt import Ipopt, Outcome
-from hetopt.solvers.program import Program
+from hetopt.files import FilePath, require_writable
+from hetopt.nlp.backends import Options, Outcome, typed
+from hetopt.nlp.interrupts import interruptible
+from hetopt.nlp.ipopt import Ipopt
+from hetopt.nlp.program import Program
 from hetopt.validation import number
 
 NAME = "hetopt.ipopt"
@@ -25,7 +29,12 @@ _STOPPED = {
     "Maximum_WallTime_Exceeded": TerminationCondition.maxTimeLimit,
     "User_Requested_Stop": TerminationCondition.userInterrupt,
 }
-_WHOLE_OPTIONS = ("iter", "level", "max_soc", "history", "trigger", "steps", "mumps_")
+# Pyomo's usual keywords that change nothing here: there are no files, labels or executable, every
+# suffix is filled, and a solve always starts from the variables' values.
+_WITHOUT_EFFECT = {
+    "keepfiles", "symbolic_solver_labels", "file_determinism", "io_options", "solver_io",
+    "export_nonlinear_variables", "skip_trivial_constraints", "suffixes", "warmstart", "validate",
+}  # fmt: skip
 
 
 def register_ipopt() -> None:
@@ -34,28 +43,13 @@ def register_ipopt() -> None:
         pyo.SolverFactory.register(NAME, doc="IPOPT, with derivatives by CasADi")(IpoptSolver)
 
 
-def typed(options: Mapping[str, Any]) -> dict[str, Any]:
-    """IPOPT's library, unlike its executable, refuses tol=1 for tol=1.0 and True for "yes"."""
-
-    def convert(key: str, value: Any) -> Any:
-        if isinstance(value, bool):
-            return "yes" if value else "no"
-        try:
-            real = float(value)
-        except (TypeError, ValueError):
-            return value
-        counts = any(part in key for part in _WHOLE_OPTIONS) and not key.endswith(("tol", "max"))
-        return int(real) if counts and real.is_integer() else real
-
-    return {key: convert(key, value) for key, value in options.items()}
-
-
 class IpoptSolver:
     """As with Pyomo's own IPOPT, `optimal` means a local optimum."""
 
     name = NAME
 
-    def __init__(self, options: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, options: Options | None = None, **more: Any) -> None:
+        _refuse_unknown(more)
         self.options = Bunch(**(options or {}))
 
     def __enter__(self) -> Self:
@@ -70,26 +64,44 @@ class IpoptSolver:
     def license_is_valid(self) -> bool:
         return True
 
+    def warm_start_capable(self) -> bool:
+        return True
+
+    def set_options(self, options: str | Options) -> None:
+        self.options.update(_parsed(options) if isinstance(options, str) else options)
+
     def solve(
         self,
         model: Any,
         *,
-        options: Mapping[str, Any] | None = None,
+        options: Options | None = None,
+        options_string: str = "",
+        solver_options: Options | None = None,
         tee: bool = False,
+        logfile: FilePath | None = None,
         timelimit: float | None = None,
+        time_limit: float | None = None,
         load_solutions: bool = True,
-        symbolic_solver_labels: bool = False,
-        **unknown: Any,
+        report_timing: bool = False,
+        **more: Any,
     ) -> Any:
-        if unknown:
-            raise InputError(f"{NAME} has no argument {min(unknown)}; IPOPT's go in options={{…}}")
+        _refuse_unknown(more)
         began = time.perf_counter()
         settings: dict[str, Any] = {"print_level": 5} if tee else {}
-        if timelimit is not None:
-            settings["max_wall_time"] = number("timelimit", timelimit, 0, above=True)
-        program = Program(model)
-        ipopt = Ipopt(program, settings | typed({**self.options, **(options or {})}))
-        outcome = ipopt(program.data())
+        if logfile is not None:
+            require_writable(logfile)
+            settings |= {"output_file": os.fspath(logfile), "file_print_level": 5}
+        for seconds in (timelimit, time_limit):
+            if seconds is not None:
+                settings["max_wall_time"] = number("timelimit", seconds, 0, above=True)
+        given = {**self.options, **(options or {}), **(solver_options or {})}
+        with interruptible():
+            settings |= typed(given | _parsed(options_string or ""))
+            program = Program(model)
+            ipopt = Ipopt(program, settings)
+            outcome = _best_outcome(ipopt)
+        if report_timing:
+            print(f"{time.perf_counter() - began:10.2f} seconds required for the solve")
 
         results = SolverResults()
         results.problem.number_of_variables = len(program.variables)
@@ -109,6 +121,24 @@ class IpoptSolver:
         return results
 
 
+def _refuse_unknown(keywords: Options) -> None:
+    for key in sorted(k for k, v in keywords.items() if v is not None and k not in _WITHOUT_EFFECT):
+        raise InputError(f"{NAME} has no argument {key}; IPOPT's go in options={{…}}")
+
+
+def _parsed(text: str) -> dict[str, str]:
+    return {key: value for key, _, value in (word.partition("=") for word in shlex.split(text))}
+
+
+def _best_outcome(ipopt: Ipopt) -> Outcome:
+    """A variable that starts at 0 beneath its floor stays there, unless leaving is better."""
+    data = ipopt.program.data()
+    zero = ipopt.program.may_vanish() & (data.x0 == 0)
+    free = ipopt(data)
+    held = ipopt(data.without(zero)) if zero.any() else free
+    return held if held.solved and not (free.solved and free.f < held.f - 1e-9) else free
+
+
 def load(model: Any, program: Program, outcome: Outcome) -> None:
     """Set the variables, and the suffixes that the model imports."""
     program.load(outcome.x)
@@ -126,7 +156,8 @@ def _suffixes(program: Program, outcome: Outcome) -> dict[str, list[tuple[Any, f
         return list(zip(owners, (-program.sign * multipliers).tolist(), strict=True))
 
     return {
-        "dual": pairs(program.constraints, outcome.constraint_multipliers),
+        "dual": pairs(program.constraints, outcome.constraint_multipliers)
+        + [(constraint, 0.0) for constraint in program.constant_constraints],
         "rc": pairs(program.variables, outcome.bound_multipliers),
         "ipopt_zL_out": pairs(program.variables, outcome.bound_multipliers.clip(max=0)),
         "ipopt_zU_out": pairs(program.variables, outcome.bound_multipliers.clip(min=0)),

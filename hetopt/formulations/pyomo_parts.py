@@ -1,0 +1,185 @@
+"""What the Pyomo models are made of: numbers, variables, limits and the objective.
+
+Three rules keep a block right whatever its user does to it:
+
+- It has no state but its variables' values. Its formulas hold at a share of 0, where a tier is off.
+- The network's limits are the variables' domains, which a user's bounds narrow and cannot lift.
+- Only `utility` is a named expression. Pyomo's .nl writer can drop the factor of a nested one.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hetopt.formulations.expressions import Block, log2, ratios, vector
+from hetopt.formulations.quadrature import Kernels, busy
+from hetopt.network import limits
+from hetopt.nlp.components import FLOOR
+from hetopt.objectives import Parts
+from hetopt.problem import Problem
+from hetopt.theory import paper, region
+from hetopt.theory.association import nearest_station_shares, unbiased_shares
+from hetopt.validation import Array
+
+Key = tuple[str, str]  # a number's name, and its tier's or ""
+
+FLOOR_SHARE = 1e-12  # of a tier that is on, which keeps slopes finite
+_CUSHION = 1e-8  # of the floor: what keeps logarithms and powers defined at a share of 0
+# With 1 as the bound, a tier that has every user would leave IPOPT no interior to move in.
+_NO_MAXIMUM = 1.01
+
+
+def numbers(problem: Problem) -> dict[Key, float]:
+    """Every number that a block reads. They are mutable, so one block serves many networks."""
+    network, alpha = problem.network, problem.network.path_loss_exponent
+    density, power = network.column("density_per_km2"), network.column("power_w")
+    natural = np.minimum(unbiased_shares(network), nearest_station_shares(network))
+    floor = np.minimum(FLOOR_SHARE, 1e-3 * natural)
+    whole = {
+        "bandwidth_mhz": network.bandwidth_mhz,
+        "users_per_km2": network.users_per_km2,
+        "alpha": alpha,
+        "e": paper.uplink_exponent(network),
+        "G": paper.gamma_factor(network, problem.link) if problem.analysis == "paper" else 1.0,
+        "reach": float(density @ power ** (2 / alpha)),
+        "cell_ratio": region.cell_ratio(network) if region.caps_spread(network) else 0.0,
+    }
+    columns = {
+        "density_per_km2": density,
+        "power_w": power,
+        "tau": network.column("target_sir_linear"),
+        "floor": floor,
+        "least": floor * region.keeps_every_tier(problem),
+        # Where the formula is −∞ at a share of 0, a cushion would make it a wrong finite number.
+        "cushion": _CUSHION * floor * (not region.diverges_without_a_tier(problem)),
+    }
+    return {(key, ""): value for key, value in whole.items()} | {
+        (key, k): value
+        for key, column in columns.items()
+        for k, value in zip(network.names, column.tolist(), strict=True)
+    }
+
+
+def counts_idle_tiers(problem: Problem) -> bool:
+    """Whether a tier's term in the interference outlasts its users."""
+    return paper.needs_every_tier(problem.network, problem.link, problem.spectrum)
+
+
+class Given:
+    """The network under the paper's names: the block's parameters, or the user's `inputs`."""
+
+    def __init__(self, m: Block, problem: Problem, inputs: Mapping[Key, Any]) -> None:
+        def each(key: str, tiers: tuple[str, ...] = problem.network.names) -> Array:
+            return vector(inputs.get((key, k), m.numbers[key, k]) for k in tiers)
+
+        self.problem = problem
+        self.lam, self.P, self.tau = each("density_per_km2"), each("power_w"), each("tau")
+        self.W, self.lam_u = each("bandwidth_mhz", ("",)), each("users_per_km2", ("",))
+        self.alpha, self.e, self.G = (each(key, ("",)) for key in ("alpha", "e", "G"))
+        self.kappa = 2 / (self.alpha - 2)
+        self.unbiased = self.lam * self.P ** (2 / self.alpha) / each("reach", ("",))
+        self.cushion = each("cushion")
+
+    @cached_property
+    def kernels(self) -> Kernels:
+        return Kernels.of(self.problem.network)
+
+
+def user_shares(m: Block, net: Given) -> Array:
+    """The variables A_k."""
+    m.user_share = pyo.Var(
+        m.tiers, bounds={k: (m.numbers["least", k], _NO_MAXIMUM) for k in m.tiers}
+    )
+    m.add_component(FLOOR, floors := pyo.Suffix())
+    floors.update((m.user_share[k], m.numbers["floor", k]) for k in m.tiers)
+    if net.problem.shared:
+        m.spectrum_share = pyo.Param(m.tiers, initialize=1.0)
+    A = vector(m.user_share.values())
+    return A + net.cushion if counts_idle_tiers(net.problem) else A
+
+
+def spectrum_shares(m: Block, net: Given) -> Array:
+    """The variables η_k."""
+    m.spectrum_share = pyo.Var(m.tiers, bounds=(0, _NO_MAXIMUM))
+    return vector(m.spectrum_share.values())
+
+
+def obey_share_limits(m: Block, problem: Problem) -> None:
+    network = problem.network
+    allowed = [(m.user_share, limits.user_bounds(network, problem.spectrum))]
+    allowed += [(m.spectrum_share, limits.bounds(network, "spectrum"))] * (not problem.shared)
+    for variables, ends in allowed:
+        for variable, low, high in zip(variables.values(), *map(list, ends), strict=True):
+            if (low, high) == (0, 1):
+                variable.domain = pyo.NonNegativeReals
+            else:
+                variable.domain = pyo.RangeSet(float(low), float(high) if high < 1 else math.inf, 0)
+
+
+def loads(A: Array, net: Given) -> Array:
+    """u_k = A_k λ_u / λ_k"""
+    return _above_zero(A, net) * net.lam_u / net.lam
+
+
+def cells(A: Array, net: Given) -> Array:
+    """Each tier's share of users over its share without bias."""
+    return _above_zero(A, net) / net.unbiased
+
+
+def biases(A: Array, net: Given) -> Array:
+    """B_k ∝ u_k^(α/2) / P_k"""
+    return cells(A, net) ** (net.alpha / 2)
+
+
+def peak_rates(eta: Array, net: Given) -> Array:
+    """W η_k log2(1 + τ_k)"""
+    return net.W * (eta + net.cushion) * log2(1 + net.tau)
+
+
+def cap_bias_spread(m: Block, A: Array, net: Given) -> None:
+    """Cells grow as bias^(2/α), so a cap on the spread of biases caps their ratio."""
+    spread = net.problem.network.limits.max_bias_spread_db
+    if spread is None:
+        return
+    cell = dict(zip(m.tiers, vector(m.user_share.values()) / net.unbiased, strict=True))
+    m.least_cell = least = pyo.Var(bounds=(0, None))
+    if spread == 0:
+        m.least_bias = pyo.Constraint(m.tiers, rule={k: cell[k] == least for k in m.tiers})
+    else:
+        most = m.numbers["cell_ratio", ""] * least
+        m.least_bias = pyo.Constraint(m.tiers, rule={k: cell[k] >= least for k in m.tiers})
+        m.most_bias = pyo.Constraint(m.tiers, rule={k: cell[k] <= most for k in m.tiers})
+
+
+def mean_over_users(m: Block, net: Given, A: Array, U: Array, c: Array) -> Any:
+    """Σ A_k U_k, or else the problem's own objective, from the same parts."""
+    share, eta = vector(m.user_share.values()), vector(m.spectrum_share[k] for k in m.tiers)
+    u = loads(A, net)
+
+    @cache
+    def covered() -> Array:
+        """A_k / (1 + Σ_j A_j ρ(τ_k B_k / B_j)), over the tiers on k's band."""
+        if net.problem.shared:
+            return A / (1 + net.kernels.rho(net.tau[:, None] * ratios(biases(A, net))) @ A)
+        return A / (1 + A * net.kernels.rho(net.tau))
+
+    parts = Parts(
+        net.problem.network.names,
+        pyo,
+        user_share=lambda: share,
+        spectrum_share=lambda: eta,
+        load=lambda: share * net.lam_u / net.lam,
+        log_coverage=lambda: share / (share + net.cushion) * c,  # 0 for a tier that is off
+        _utility=lambda: A * U,
+        _coverage=covered,
+        _rate=lambda: peak_rates(eta, net) * busy(u) / u * covered(),
+    )
+    return pyo.Expression(expr=net.problem.objective._formula(parts))
+
+
+def _above_zero(A: Array, net: Given) -> Array:
+    return A if counts_idle_tiers(net.problem) else A + net.cushion

@@ -1,0 +1,1 @@
+"""Any smooth Pyomo model to IPOPT, with derivatives by CasADi. It knows nothing of networks."""
