@@ -11,7 +11,7 @@ from hetopt.objectives import ProportionalFair
 from hetopt.parallel import Pool
 from hetopt.problem import Problem
 from hetopt.simulation.engine import OPTIMIZE, VALUE
-from hetopt.simulation.policy import Policy, intended_shares
+from hetopt.simulation.policy import intended_shares, no_bias
 from hetopt.simulation.run import Job
 from hetopt.simulation.search import Search
 from hetopt.solution import Solution
@@ -28,12 +28,12 @@ def optimize_in_simulation(
     engine = simulating.engine_for(problem, settings.seed, layout)
     space, score = simulating.space_for(problem, engine), problem.objective._measure
     first, notes = starting_solution(problem, settings)
-    unbiased = intended_shares(problem.network, np.zeros(len(first.bias_db)))
-    no_bias = Policy(0 * unbiased, np.ones(len(unbiased)) if problem.shared else unbiased)
     with Pool(workers, None, engine.most_threads) as pool:
         search = Search(engine, space, score, pool, OPTIMIZE, BATCHES)
         best = search.run(simulating.policy_of(first), simulating.other_optima(first, space))
-        job = Job(engine, best, VALUE, scores=[score], rival=no_bias)
+        job = Job(
+            engine, best, VALUE, scores=[score], rival=no_bias(problem.network, problem.spectrum)
+        )
         tolerance, doubts = simulating.pilot(problem.objective, engine, best)
         # No number of snapshots settles the mean of a heavy tail.
         tally = job.run(pool, {job.first_score: np.inf if doubts else tolerance / 10})

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _RIVALS = 20
 _TENTH = 0.1  # of ln rate: about 10%
 _WITHOUT_RATES = 0.02
+_UNMOVED = 1e-5
 
 
 def simulate(
@@ -76,7 +77,8 @@ def check(
     """Search in simulation for a rival that beats `solution` by more than `tolerance`.
 
     The default tolerance is what 10% more rate for every user would add to the objective: 0.1 for
-    proportional fairness. For an objective that rates do not move, such as coverage, it is 0.02.
+    proportional fairness. It is at least 0.02 times the factor of any term that the rates' scale
+    does not move, such as coverage.
     """
     if not isinstance(solution, Solution):
         raise InputError("check takes a hetopt.Solution, as solve and solution_of return")
@@ -94,7 +96,13 @@ def check(
             engine, space, policy, rivals, objective._measure, tolerance, pool, not doubts
         )
     notes = [*report.notes, *doubts]
-    if report.verdict == "refuted" and solution.analysis != "simulated":
+    if solution.outside_constraints:
+        notes.append(
+            "The solution came from a model with constraints that the check does not know "
+            f"({', '.join(solution.outside_constraints[:5])}). Its rivals may break them, so the "
+            "regret may be their price and no fault of the solution."
+        )
+    elif report.verdict == "refuted" and solution.analysis != "simulated":
         refine = solution.analysis == "paper" and sites is None and problem.uses_log_coverage
         better = "refined" if refine else "simulated"
         notes.append(f"For an optimum that holds up in simulation, use --analysis {better}.")
@@ -129,7 +137,14 @@ def pilot(objective: Objective, engine: Engine, policy: Policy) -> tuple[float, 
     """From one batch: the default tolerance, and any doubt about the objective's intervals."""
     users = engine.sample(policy, SEARCH, 0)
     faster = replace(users, log_rate=users.log_rate + _TENTH)
-    gain = abs(objective._measure(faster) - objective._measure(users))
-    tolerance = float(f"{gain:.2g}") if math.isfinite(gain) and gain > 0 else _WITHOUT_RATES
+
+    def gain(part: Objective) -> float:
+        """What the faster users add, or 0 if that is no more than rounding or a guard term."""
+        before, after = part._measure(users), part._measure(faster)
+        return abs(after - before) if abs(after - before) > _UNMOVED * abs(before) else 0.0
+
+    unmoved = [_WITHOUT_RATES * abs(w) for w, term in objective._terms() if not gain(term)]
+    tolerance = max([gain(objective), *unmoved])
+    tolerance = float(f"{tolerance:.2g}") if 0 < tolerance < math.inf else _WITHOUT_RATES
     doubt = objective._doubt(users)
     return tolerance, [doubt] if doubt else []

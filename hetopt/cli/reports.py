@@ -5,8 +5,12 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from hetopt.cli.output import aligned, bias, estimate, share
+from hetopt.network.limits import obeys
 from hetopt.objectives import ProportionalFair
+from hetopt.problem import Problem
 from hetopt.solution import Solution
 
 if TYPE_CHECKING:
@@ -23,7 +27,10 @@ def solutions(source: str, checked: Sequence[Checked], on_sites: bool) -> Iterat
         yield ""
         yield f"{solution.link.title()}, {solution.spectrum} spectrum"
         yield from _tiers(solution, report if on_sites or _is_beaten(report) else None, on_sites)
-        facts = [*_facts(solution), *(_findings(solution, report, on_sites) if report else ())]
+        facts = [
+            *_facts(solution, report, on_sites),
+            *(_findings(solution, report, on_sites) if report else ()),
+        ]
         for label, text in facts:
             for n, line in enumerate(
                 textwrap.wrap(text, 88, break_long_words=False, break_on_hyphens=False)
@@ -93,16 +100,45 @@ def _gain(solution: Solution, difference: float) -> str:
     return f"{math.expm1(difference):+.1%} in rate"
 
 
-def _facts(solution: Solution) -> Iterator[tuple[str, str]]:
-    s = solution
+def _against_no_bias(s: Solution, report: "Report | None", on_sites: bool) -> str:
+    """Never by the paper's formula, whose error far from its optimum can be many times the gain."""
+    from hetopt.theory import unbiased_shares
+    from hetopt.theory.utility import unbiased_utility, utility
+
+    noise, source = 1e-6, "in simulation" + " on the sites" * on_sites
+    if report is not None and report.gain is not None:
+        gain, noise = report.gain.mean, report.gain.half_width
+    elif s.utility_interval is not None and s.unbiased_utility is not None:
+        gain, noise = s.utility - s.unbiased_utility, s.utility_interval.half_width
+    else:
+        problem = Problem(s.network, s.link, s.spectrum, "refined", s.objective)
+        value = utility(problem, np.array(s.user_share), np.array(s.spectrum_share))
+        gain, source = float(value) - unbiased_utility(problem), "by the refined analysis"
+    if not math.isfinite(gain):
+        return ""
+    text = f"{_gain(s, gain)} against no bias, {source}"
+    if gain >= -noise:
+        return text
+    unbiased = unbiased_shares(s.network)
+    band = unbiased if s.spectrum == "orthogonal" else np.ones(len(unbiased))
+    if not obeys(s.network, s.spectrum, unbiased, band, 0 * unbiased):
+        text += ". That is a loss, but the limits rule out no bias"
+    else:
+        text += ". That is a loss"
+    better = {"paper": "simulated" if on_sites else "refined", "refined": "simulated"}
+    return f"{text}: try --analysis {better[s.analysis]}." if s.analysis in better else f"{text}."
+
+
+def _with_unit(solution: Solution, text: str, value: float) -> str:
+    if _is_log_rate(solution):
+        return f"{text} ({math.exp(value):.3g} Mbit/s)"
+    return f"{text} ({solution.objective._unit})" if solution.objective._unit else text
+
+
+def _facts(s: Solution, report: "Report | None", on_sites: bool) -> Iterator[tuple[str, str]]:
     text = estimate(s.utility_interval) if s.utility_interval else f"{s.utility:.5f}"
-    if _is_log_rate(s):
-        text += f" ({math.exp(s.utility):.3g} Mbit/s)"
-    elif s.objective._unit:
-        text += f" ({s.objective._unit})"
-    if s.unbiased_utility is not None and math.isfinite(s.unbiased_utility):
-        text += f"; against no bias, {_gain(s, s.utility - s.unbiased_utility)}"
-    yield "utility", text
+    yield "utility", _with_unit(s, text, s.utility)
+    yield "gain", _against_no_bias(s, report, on_sites)
     text = f"global, by {s.proof}" if s.proof else "local: not proved global"
     if s.bound is not None:
         text += f"; bound {s.bound:.5f}, gap {s.gap:.2g}"
@@ -125,8 +161,9 @@ def _findings(solution: Solution, report: "Report", on_sites: bool) -> Iterator[
         f"{report.verdict}{where}: regret {estimate(report.regret)} against a tolerance of "
         f"{report.tolerance:g}, after {report.rivals} rivals"
     )  # fmt: skip
+    value = _with_unit(solution, estimate(report.utility), report.utility.mean)
     yield "simulated", (
-        f"utility {estimate(report.utility)}, coverage {report.coverage.mean:.3f}, mean rate "
+        f"utility {value}, coverage {report.coverage.mean:.3f}, mean rate "
         f"{report.mean_rate_mbps.mean:.3g} and edge rate {report.edge_rate_mbps.mean:.3g} Mbit/s"
     )  # fmt: skip
     yield from (("note", note) for note in report.notes)

@@ -8,7 +8,7 @@ from typing import Any
 from hetopt.estimate import Estimate, finite
 from hetopt.parallel import Pool
 from hetopt.simulation.engine import JUDGE, SEARCH, Engine
-from hetopt.simulation.policy import Policy, intended_shares
+from hetopt.simulation.policy import Policy, intended_shares, no_bias
 from hetopt.simulation.run import Job, Score
 from hetopt.simulation.search import Search, Space
 
@@ -19,6 +19,7 @@ class Report:
 
     `confirmed` means that no rival better by more than the tolerance was found. It is no proof.
     The `best_` fields are the best rival's, or the solution's own if nothing beat it.
+    `gain` is the solution's simulated utility less that with no bias, whatever the limits.
     """
 
     verdict: str
@@ -36,6 +37,7 @@ class Report:
     snapshots: int
     seed: int
     notes: tuple[str, ...] = ()
+    gain: Estimate | None = None
 
     def to_dict(self) -> dict[str, Any]:
         def plain(value: Any) -> Any:
@@ -95,4 +97,12 @@ def judge(
         snapshots=run.snapshots,
         seed=engine.seed,
         notes=tuple(notes),
+        gain=_gain(engine, policy, score, 3 * precision, pool),
     )
+
+
+def _gain(engine: Engine, policy: Policy, score: Score, precision: float, pool: Pool) -> Estimate:
+    unbiased = no_bias(engine.window.network, engine.spectrum)
+    job = Job(engine, policy, JUDGE, scores=[score], rival=unbiased)
+    lead = job.run(pool, {-1: precision}).estimate(-1)
+    return Estimate(0 - lead.mean, 0 - lead.high, 0 - lead.low)

@@ -29,6 +29,12 @@ def intended_shares(network: Network, bias_db: Array) -> Array:
     return cell_weights(network, bias_db) * network.column("density_per_km2")
 
 
+def no_bias(network: Network, spectrum: str) -> Policy:
+    """Each user joins the strongest station, and orthogonal spectrum follows the users."""
+    bias = np.zeros(len(network.tiers))
+    return Policy(bias, 1 + bias if spectrum == "shared" else intended_shares(network, bias))
+
+
 def bias_for(network: Network, user_share: Array) -> Array:
     with np.errstate(divide="ignore"):
         steps = np.log10(user_share / intended_shares(network, np.zeros(len(user_share))))

@@ -168,7 +168,7 @@ def _attempt(
             result = methods.method(solver)(problem, settings)
         else:
             answer = np.array(solver(problem.network, problem.link, problem.spectrum), float)
-            result = methods.Run("", [_point(problem, answer)])
+            result = methods.Run("", [_point(problem, answer)], claim="feasible")
     except HetoptError as error:
         result = error
     build = settings.compiled.seconds
@@ -185,12 +185,11 @@ def _point(problem: Problem, answer: Array) -> methods.Point:
 
 
 def _judge(problem: Problem, run: methods.Run, best: float | None) -> dict[str, Any]:
-    """A solver that returns a point claims that it is feasible, and at least a local optimum."""
     violations = [_violation(problem, *point) for point in run.points]
     sound = [point for point, v in zip(run.points, violations, strict=True) if v <= _VIOLATION]
     optima = distinct(problem, sound)
     row: dict[str, Any] = {
-        "status": "false claim",
+        "status": "failed" if run.claim == "nothing" else "false claim",
         "violation": min(violations),
         "bound": run.bound,
     }
@@ -204,7 +203,7 @@ def _judge(problem: Problem, run: methods.Run, best: float | None) -> dict[str, 
         return row | {"reason": "its upper bound is below the best known utility"}
     if row["gap"] <= proof.GAP:
         return row | {"status": "solved"}
-    if proof.is_concave(problem) and run.bound is None:
+    if run.claim == "optimum" and proof.is_concave(problem):
         return row | {"reason": "the problem is concave, so its point is not even a local optimum"}
     return row | {"status": "missed"}
 
