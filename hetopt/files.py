@@ -1,31 +1,19 @@
 """Reading text as people save it, and writing files atomically."""
 
-import codecs
 import io
 import os
 import secrets
-from collections.abc import Iterator
+import warnings
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
-from hetopt.errors import InputError
+from hetopt.decoding import codec_of, decoding_of
+from hetopt.errors import HetoptWarning, InputError
+from hetopt.validation import shown
 
 FilePath = str | os.PathLike[str]
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a workbook",
-    b"\xd0\xcf\x11\xe0": "an Office document",
-    b"\x1f\x8b": "a gzip archive",
-    b"{\\rtf": "rich text",
-}
 
 
 @contextmanager
@@ -38,10 +26,21 @@ def naming(path: FilePath) -> Iterator[None]:
 
 
 @contextmanager
-def open_text(path: FilePath, max_bytes: int) -> Iterator[TextIO]:
-    """Open UTF-8, UTF-16, UTF-32 or Windows-1252 text. Errors raised inside name the file."""
+def open_text(
+    path: FilePath,
+    max_bytes: int,
+    encoding: str | None = None,
+    expected: Collection[str] = (),
+    fix: str = "name its encoding with --encoding (encoding= in Python), or save it as UTF-8",
+) -> Iterator[TextIO]:
+    """Open text, with a warning if its encoding is a guess. Errors raised inside name the file.
+
+    `encoding` applies unless the file is plainly Unicode. `expected` is text that the file should
+    hold, and `fix` is what the user can do about a wrong encoding.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected a file's path, got a {type(path).__name__}")
+    given = None if encoding is None else codec_of(encoding)
     too_large = InputError(f"larger than the limit of {max_bytes / 2**20:g} MB")
     with naming(path):
         try:
@@ -51,38 +50,18 @@ def open_text(path: FilePath, max_bytes: int) -> Iterator[TextIO]:
                     raw = io.BytesIO(opened.read(max_bytes + 1))
                 if raw.seek(0, io.SEEK_END) > max_bytes:
                     raise too_large
-                encoding = _encoding(raw)
+                codec, errors, doubt = decoding_of(raw, given, expected)
+                if doubt:
+                    message = f"{os.fspath(path)}: {doubt}; if that is wrong, {fix}"
+                    warnings.warn(message, HetoptWarning, stacklevel=4)
                 raw.seek(0)
-                with io.TextIOWrapper(raw, encoding, "hetopt.cp1252", newline=None) as text:
+                with io.TextIOWrapper(raw, codec, errors, newline=None) as text:
                     yield text
         except OSError as error:
             raise InputError(f"cannot be read ({error.strerror}); check the path") from None
         except UnicodeError:
-            raise InputError("not readable as text; save it as UTF-8") from None
-
-
-def _encoding(raw: BinaryIO) -> str:
-    raw.seek(0)
-    head = raw.read(4096)
-    for start, kind in _NOT_TEXT.items():
-        if head.startswith(start):
-            raise InputError(f"this is {kind}; save it as plain text")
-    for mark, name in _MARKS:
-        if head.startswith(mark):
-            return name
-    if head.count(0) > len(head) / 4:  # UTF-16 without a mark: ASCII leaves every other byte 0.
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    return "utf-8"
-
-
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    """Bytes that are no UTF-8 are Windows-1252, in a whole file or in one pasted name."""
-    if not isinstance(error, UnicodeDecodeError) or error.encoding != "utf-8":
-        raise error
-    return error.object[error.start : error.end].decode("cp1252"), error.end
-
-
-codecs.register_error("hetopt.cp1252", _as_windows_1252)
+            tried = "any one encoding" if encoding is None else f"the encoding {shown(encoding)}"
+            raise InputError(f"not readable as text in {tried}; {fix}") from None
 
 
 @contextmanager

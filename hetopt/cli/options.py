@@ -37,7 +37,10 @@ def case(required: bool) -> Decorator:
     )
 
 
-network = click.argument("file", default=PAPER, metavar="[FILE]")
+encoding = click.option(
+    "--encoding", metavar="NAME", help="Of input that is not Unicode, such as gbk. Else detected."
+)
+network = together(click.argument("file", default=PAPER, metavar="[FILE]"), encoding)
 seed = click.option("--seed", type=int, default=0, show_default=True, help="Of all random draws.")
 workers = click.option("--workers", type=int, help="Simulation threads. By default, one a core.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")

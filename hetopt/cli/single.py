@@ -40,6 +40,7 @@ def init(file: str) -> None:
 @sites.reading
 def solve(
     file: str,
+    encoding: str | None,
     link: str | None,
     spectrum: str | None,
     check: bool,
@@ -50,7 +51,7 @@ def solve(
     **chosen: Any,
 ) -> None:
     """Find the best biases and spectrum shares. Without FILE, for the paper's network."""
-    network, layout = hetopt.load(file), sites.read(site_list, chosen)
+    network, layout = hetopt.load(file, encoding=encoding), sites.read(site_list, encoding, chosen)
     check = check or layout is not None
     if tolerance is not None and not check:
         raise InputError("--tolerance applies to the check; add --check")
@@ -120,10 +121,15 @@ def _refuse_bad_options(chosen: dict[str, Any]) -> None:
 @click.option("--sites", "site_list", metavar="SITES.csv", help="Simulate on these real sites.")
 @sites.reading
 def simulate(
-    file: str, as_json: bool, scheduler: str | None, site_list: str | None, **chosen: Any
+    file: str,
+    encoding: str | None,
+    as_json: bool,
+    scheduler: str | None,
+    site_list: str | None,
+    **chosen: Any,
 ) -> None:
     """Measure what users get under given shares or biases."""
-    network, layout = hetopt.load(file), sites.read(site_list, chosen)
+    network, layout = hetopt.load(file, encoding=encoding), sites.read(site_list, encoding, chosen)
     for key in ("user_share", "bias_db", "spectrum_share"):
         chosen[key] = options.numbers("--" + key.replace("_", "-"), chosen[key])
     with options.dask_client(scheduler) as client, naming(file):
@@ -139,6 +145,7 @@ def simulate(
 @options.case(required=True)
 @options.model
 @click.option("--output", "-o", required=True, metavar="MODEL.nl", help="Or .gms, or .bar.")
-def export(file: str, output: str, **chosen: Any) -> None:
+def export(file: str, encoding: str | None, output: str, **chosen: Any) -> None:
     """Write one case as a model file for other solvers."""
-    say("Wrote " + ", ".join(map(str, hetopt.export(hetopt.load(file), output, **chosen))))
+    network = hetopt.load(file, encoding=encoding)
+    say("Wrote " + ", ".join(map(str, hetopt.export(network, output, **chosen))))

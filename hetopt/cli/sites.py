@@ -33,7 +33,7 @@ reading = options.together(
 )
 
 
-def read(path: str | None, chosen: dict[str, Any]) -> Any:
+def read(path: str | None, encoding: str | None, chosen: dict[str, Any]) -> Any:
     """The list at `path`, if there is one. Its options are taken out of `chosen`."""
     how = {key: chosen.pop(key) for key in _READING}
     if path is None:
@@ -50,7 +50,7 @@ def read(path: str | None, chosen: dict[str, Any]) -> Any:
     for text in how.pop("tier"):
         name, _, words = text.rpartition("=") if "=" in text[1:] else (text, "", "")
         tiers.setdefault(name, []).extend(words.split(","))
-    return hetopt.read_sites(path, where=where, tiers=tiers, **how)
+    return hetopt.read_sites(path, where=where, tiers=tiers, encoding=encoding, **how)
 
 
 def require_map(path: str, listed: Any) -> None:
@@ -78,12 +78,14 @@ def draw_before_and_after(listed: Any, checked: Sequence[Checked], path: str) ->
 @click.command()
 @click.argument("file", metavar="SITES.csv")
 @reading
+@options.encoding
 @click.option("--output", "-o", metavar="FILE.toml", help="Write a network with these densities.")
 @click.option("--users-per-km2", type=float, help="For that network. By default, 10 a site.")
 @click.option("--map", "map_file", metavar="FILE.png", help="Draw the sites.")
 @options.as_json
 def sites(
     file: str,
+    encoding: str | None,
     output: str | None,
     users_per_km2: float | None,
     map_file: str | None,
@@ -99,7 +101,8 @@ def sites(
             chosen[key] if isinstance(chosen[key], tuple) else filter(None, [chosen[key]])
         )
     ]
-    listed = read(file, chosen)
+    again += [f"--encoding={encoding}"] if encoding else []
+    listed = read(file, encoding, chosen)
     if output is not None:
         comment = (
             f"The densities are those of {listed.sites} sites in {listed.area_km2:.4g} km².\n"

@@ -32,7 +32,9 @@ from hetopt.validation import shown, whole
 @options.seed
 @options.workers
 @options.scheduler
-def sweep(file: str, vary: Sequence[str], scheduler: str | None, **chosen: Any) -> None:
+def sweep(
+    file: str, encoding: str | None, vary: Sequence[str], scheduler: str | None, **chosen: Any
+) -> None:
     """Re-solve as fields vary, such as users_per_km2 or femto.power_dbm.
 
     If TIER.bias_db, TIER.user_share or TIER.spectrum_share varies, simulate instead. A run that
@@ -42,7 +44,7 @@ def sweep(file: str, vary: Sequence[str], scheduler: str | None, **chosen: Any) 
     if len(fields) < len(vary):
         raise InputError("--vary names one field twice; give all its values at once")
     chosen["bias_db"] = options.numbers("--bias-db", chosen["bias_db"])
-    network = hetopt.load(file)
+    network = hetopt.load(file, encoding=encoding)
     with options.dask_client(scheduler) as client:
         table = hetopt.sweep(network, fields, client=client, **chosen)
     if chosen["output"] is None:
@@ -103,9 +105,9 @@ def compare(
 @options.files
 @options.seed
 @options.workers
-def tradeoff(file: str, **chosen: Any) -> None:
+def tradeoff(file: str, encoding: str | None, **chosen: Any) -> None:
     """Trace the trade-off between two objectives, in simulation."""
-    table = hetopt.tradeoff(hetopt.load(file), **chosen)
+    table = hetopt.tradeoff(hetopt.load(file, encoding=encoding), **chosen)
     ends = ("bias_db", "spectrum_share") if chosen["spectrum"] == "orthogonal" else ("bias_db",)
     show([table.rows[0]["objective"]])
     _show(table, ["first", "second", *(name for name in table.columns if name.endswith(ends))], 0)

@@ -21,6 +21,7 @@ BUILTIN = "builtin:"
 _STRINGS_AND_COMMENTS = re.compile(r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*)""")
 _TIERS_HEADER = re.compile(r"^[ \t]*\[\[[ \t]*tiers[ \t]*\]\]", re.IGNORECASE | re.MULTILINE)
 _SLIPS = (
+    (r"^\s*```", "remove the lines of the code fence (```)"),
     (r"=\s*[-+]?\d+,\d", "write a decimal point, not a decimal comma, and no thousands separator"),
     (r"[“”„‘’]", 'use straight quotes (")'),
     (r"=\s*[−–]", "use a plain hyphen as the minus sign"),
@@ -37,13 +38,16 @@ def models_folder() -> Path:
     return package / "_models" if (package / "_models").is_dir() else package.parent / "models"
 
 
-def load(path: FilePath) -> Network:
-    """Read a network file. "builtin:NAME" reads one of the package's own, such as builtin:paper."""
+def load(path: FilePath, *, encoding: str | None = None) -> Network:
+    """Read a network file. "builtin:NAME" reads one of the package's own, such as builtin:paper.
+
+    `encoding`, such as "gbk", is that of a file that is not Unicode. By default it is detected.
+    """
     builtin = isinstance(path, str) and path.startswith(BUILTIN)
     if builtin:
         files = {file.stem: file for file in sorted(models_folder().rglob("*.toml"), reverse=True)}
         path = files[choice("built-in network", str(path).removeprefix(BUILTIN), files)]
-    with open_text(path, MAX_BYTES) as text:
+    with open_text(path, MAX_BYTES, encoding) as text:
         network = Network.from_dict(_parse(text.read()))
     if not builtin:
         for slip in unit_slips(network):
@@ -83,6 +87,8 @@ def unit_slips(network: Network) -> Iterator[str]:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    if not text.strip():
+        raise InputError("the file is empty; `hetopt init` writes an example")
     pieces = _STRINGS_AND_COMMENTS.split(text)
     # Spaces pasted from a web page or a word processor are no spaces to TOML.
     pieces[::2] = [re.sub(r"[^\S\n]|[\u200b\ufeff\x1a]", " ", code) for code in pieces[::2]]

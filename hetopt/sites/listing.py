@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -112,6 +113,7 @@ def read_sites(
     where: Mapping[str, str | Sequence[str]] | None = None,
     tier_by: str | None = None,
     tiers: Mapping[str, str | Sequence[str]] | None = None,
+    encoding: str | None = None,
 ) -> Sites:
     """Read a CSV list of sites. Rows at one position are one site.
 
@@ -119,6 +121,7 @@ def read_sites(
     `where` keeps the rows whose columns have one of the given values. Each value of the column
     `tier_by` is a tier, unless `tiers` maps tiers' names to words to look for in it: the first
     tier with a match wins, and the tier without words (by default "macro") takes the rest.
+    `encoding`, such as "gbk", is that of a file that is not Unicode. By default it is detected.
     """
     given = {"longitude": longitude, "latitude": latitude, "x": x, "y": y}
     named = {role: name for role, name in given.items() if name is not None}
@@ -130,8 +133,10 @@ def read_sites(
         choice("units", units, UNITS)
     if tiers and tier_by is None:
         raise InputError("tiers need tier_by (--tier-by): the column in which to find their words")
-    sorter = _Sorter(tier_by, _lists("tiers", tiers))
-    with open_text(path, MAX_BYTES) as text:
+    words, kept = _lists("tiers", tiers), _lists("where", where)
+    sorter = _Sorter(tier_by, words)
+    expected = chain([tier_by or ""], named.values(), kept, *kept.values(), *words.values())
+    with open_text(path, MAX_BYTES, encoding, list(map(str, expected))) as text:
         rows = Rows(text, named)
         if units not in (None, "degrees") and rows.kind == "degrees":
             if "plane" not in rows.header.pairs:
@@ -139,7 +144,7 @@ def read_sites(
                     f"units is {units}, but the columns are a latitude and a longitude"
                 )
             rows.kind = "plane"
-        rows.read(_lists("where", where), tier_by, lru_cache(4096)(sorter.tier_of))
+        rows.read(kept, tier_by, lru_cache(4096)(sorter.tier_of))
         sites = _sites(rows, units, sorter)
     for note in sites.notes:
         warnings.warn(f"{os.fspath(path)}: {note}", HetoptWarning, stacklevel=2)

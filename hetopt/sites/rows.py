@@ -19,6 +19,7 @@ MAX_BYTES = 2**29
 _MAX_LINE = 100_000
 _SAMPLE = 200
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_TO_ASCII = {ord("−"): "-"} | {c + 0xFEE0: chr(c) for c in range(0x21, 0x7F)}  # from full width
 _DECORATED = re.compile(r"'?([NSEW]?)([-+]?[\d.,]+(?:E[-+]?\d+)?)[°º]?([NSEW]?)")
 
 
@@ -103,7 +104,7 @@ class Rows:
                     for c in cells
                 ):  # fmt: skip
                     raise InputError(f"line {line}: {unclosed}")
-                if "".join(cells).strip(" \t\n\xa0\x1a\x00"):
+                if "".join(cells).strip(" \t\n\xa0\x1a\x00`"):
                     yield line, cells
                 line = following
         except csv.Error:
@@ -140,7 +141,7 @@ def _commas_group(number: str) -> bool:
 
 def _parse(cell: str) -> float:
     """A number as people write it: 52,2 or 1.234,5 or 37.8°S. NaN if it is none."""
-    found = _DECORATED.fullmatch("".join(cell[:60].split()).upper().replace("−", "-"))
+    found = _DECORATED.fullmatch("".join(cell[:60].split()).translate(_TO_ASCII).upper())
     if not found:
         return math.nan
     before, digits, after = found.groups()
