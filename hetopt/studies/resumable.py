@@ -4,16 +4,19 @@ import hashlib
 import json
 import os
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 from hetopt import progress
-from hetopt.errors import InputError
-from hetopt.files import FilePath, require_writable
+from hetopt.errors import HetoptWarning, InputError
+from hetopt.files import FilePath, atomic, naming, open_text, require_writable
 from hetopt.parallel import Pool
-from hetopt.studies.table import Row, Table, complete, read_table
+from hetopt.studies.table import MAX_BYTES, Cell, Row, Saved, Table, complete, lost_letters
+from hetopt.validation import shown
 
 # Gives one row for each task. It may keep state between tasks, but no row may depend on that.
 Work = Callable[[Sequence[Any]], Iterable[Row]]
@@ -30,15 +33,40 @@ def run_study(
     output: FilePath | None,
     client: Any,
     tasks_at_once: int,
+    points: Sequence[Row] = (),
 ) -> Table:
-    """`settings` is JSON data that holds everything on which the rows depend."""
+    """`settings` is JSON data that holds everything on which the rows depend.
+
+    `points` has, for each task, the cells that say which it is. A stored row must agree with them.
+    """
     stamp = "s" + hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:15]
     names = tuple(dict.fromkeys(("row", *columns, "format", "settings")))
-    done = {} if output is None else _finished(output, names, stamp, len(tasks))
+    done: dict[int, Row] = {}
+    edited = None
+    if output is not None:
+        require_writable(output)
+        try:
+            if found := _saved(output, names, stamp):
+                with naming(output):
+                    done = _finished(found, len(tasks), points)
+                _warn_of_rounding(output, done.values())
+                edited = (found, Path(output).read_bytes()) if found.has_additions else None
+                names = tuple(dict.fromkeys((*names, *found.table.columns)))
+        except InputError as error:
+            advice = "the file is left alone; to start afresh, remove it or choose another output"
+            raise InputError(f"{error}; {advice}") from None
     waiting = [n for n in range(1, len(tasks) + 1) if n not in done]
 
     def table() -> Table:
         return Table(names, tuple(done[n] for n in sorted(done)))
+
+    def save(path: FilePath) -> None:
+        if edited is None:
+            table().save(path)
+            return
+        file, original = edited
+        with atomic(path) as scratch:
+            scratch.write_bytes(file.extended(original, (done[n] for n in waiting if n in done)))
 
     saved, due = len(done), time.monotonic()
     rows = _rows(work, [tasks[n - 1] for n in waiting], client, tasks_at_once)
@@ -48,12 +76,12 @@ def run_study(
                 done[n] = complete({**row, "row": n, "settings": stamp}, names)
                 report(len(done), len(tasks))
                 if output is not None and (began := time.monotonic()) >= due:
-                    table().save(output)
+                    save(output)
                     spent = time.monotonic() - began
                     saved, due = len(done), began + max(_SECONDS_BETWEEN_SAVES, 20 * spent)
     finally:
         if output is not None and len(done) > saved:
-            table().save(output)
+            save(output)
     return table()
 
 
@@ -70,18 +98,69 @@ def _listed(work: Work, tasks: Sequence[Any]) -> list[Row]:
     return list(work(tasks))
 
 
-def _finished(output: FilePath, columns: tuple[str, ...], stamp: str, count: int) -> dict[int, Row]:
-    require_writable(output)
+def _saved(output: FilePath, columns: Sequence[str], stamp: str) -> Saved | None:
+    """The file so far, if there is one. It must be of this study."""
     if not os.path.exists(output) or os.path.getsize(output) == 0:
-        return {}
-    advice = "it is left alone; remove it, or choose another output"
-    try:
-        found = read_table(output)
-    except InputError as error:
-        raise InputError(f"{error}; {advice}") from None
-    if found.columns != columns or any(row["settings"] != stamp for row in found):
-        raise InputError(f"{output}: made with other settings, so it cannot be resumed; {advice}")
-    done = {row["row"]: row for row in found}
-    if len(done) < len(found) or not set(done) <= set(range(1, count + 1)):
-        raise InputError(f"{output}: its column row has been changed; {advice}")
+        return None
+    with open_text(output, MAX_BYTES, expected=columns, fix="save it as CSV UTF-8") as text:
+        saved = Saved(text, columns)
+        found = saved.table.columns
+        strangers = [n for n, row in saved.rows.items() if row.get("settings") != stamp]
+        if "settings" in found and strangers and len(strangers) == len(saved.rows):
+            raise InputError("made with other settings, so it cannot be resumed")
+        for name in columns:
+            if name not in found:
+                fix = lost_letters(found) or "restore it under that name"
+                raise InputError(f"its column {shown(name)} is missing; {fix}")
+        for n in strangers:
+            raise InputError(f"row {n} has other settings than the rest; remove that row")
+    return saved
+
+
+def _finished(saved: Saved, count: int, points: Sequence[Row]) -> dict[int, Row]:
+    """The rows by their tasks' numbers, if each can be trusted."""
+    done: dict[int, Row] = {}
+    others = {name: {point[name] for point in points} for name in (points[0] if points else ())}
+    for n, row in saved.rows.items():
+        task = row["row"]
+        if not isinstance(task, int) or not 1 <= task <= count or task in done:
+            raise InputError(
+                f"row {n}: its column row has been changed, or the row copied: {shown(task)} is "
+                f"not a number from 1 to {count} that no other row has"
+            )
+        point = points[task - 1] if points else {}
+        for name, value in point.items():
+            cell = row[name]
+            if cell != value and (cell in others[name] or not _stands_for(cell, value)):
+                raise InputError(
+                    f"row {n}: {shown(name)} is {shown(cell)}, but {shown(value)} belongs to the "
+                    f"row numbered {task}; it was edited, rounded or sorted apart from the rest"
+                )
+        has_utility = row.get("optimality") or row.get("status") in ("solved", "missed")
+        for name in ("status", "utility") if has_utility else ("status",):
+            if name in row and row[name] is None:
+                raise InputError(
+                    f"row {n}: its {name} has been emptied; remove that row to redo it"
+                )
+        done[task] = {**row, **point}
     return done
+
+
+def _stands_for(cell: Cell, value: Cell) -> bool:
+    """Whether a spreadsheet could have made this cell of the value, by rounding or trimming it."""
+    if isinstance(cell, str) and isinstance(value, str):
+        return cell.strip("' ") == value.strip("' ")
+    if isinstance(cell, int | float) and isinstance(value, int | float):
+        decimals = len(f"{cell:.15f}".rstrip("0").partition(".")[2])
+        return abs(cell - value) <= max(0.51 * 10**-decimals, 0.0051 * abs(value))
+    return False
+
+
+def _warn_of_rounding(output: FilePath, rows: Iterable[Row]) -> None:
+    utilities = [value for row in rows if (value := row.get("utility"))]
+    if utilities and all(value == float(f"{value:.6g}") for value in utilities):
+        message = (
+            f"{output}: its utilities have been rounded, as to {utilities[0]:g}, and stay so; "
+            "remove those rows to compute them in full"
+        )
+        warnings.warn(message, HetoptWarning, stacklevel=4)

@@ -3,26 +3,43 @@
 import csv
 import io
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import zip_longest
+from typing import Any, TextIO
 
 from hetopt.errors import InputError
 from hetopt.estimate import Estimate
 from hetopt.files import FilePath, open_text, write_text
+from hetopt.studies.sheet import could_be_thousands, folded, number_in, read_sheet
 from hetopt.validation import choice, shown
 
 FORMAT = 1
+MAX_BYTES = 2**30
 
 Row = Mapping[str, Any]
+Cell = str | int | float | None
 
-_MAX_BYTES = 2**30
-# Every other column holds numbers.
+# hetopt's columns, by what they hold. Any other is one that the user has added.
 _TEXT = {
     "settings", "link", "spectrum", "analysis", "objective", "solver", "optimality", "proof",
     "status", "reason", "notes", "instance", "best_known_is", "versions", "cpu", "tier", "targets",
     "optimum",
 }  # fmt: skip
+_KEYWORDS = {"settings", "link", "spectrum", "analysis", "optimality", "status"}
+_WHOLE = {"row", "format", "tiers", "snapshots"}
+_NUMBERS = re.compile(
+    r"(utility|coverage|(mean|edge)_rate_mbps|zero_rate_share|first|second)(_low|_high)?"
+    r"|formula_utility|bound|best_known|gap|violation|(build|solve)_seconds|weight_of_first"
+    r"|bandwidth_mhz|path_loss_exponent|users_per_km2|power_control"
+    r"|limits\.(max_bias_spread_db|bias_step_db|resource_blocks)"
+    r"|.+\.(bias_db|(min_|max_|measured_)?(user|spectrum)_share|density_per_km2|power_(dbm|w)"
+    r"|target_sir_(db|linear))"
+)
+_SPREADSHEET_ERROR = re.compile(r"#[^\W\d][\w/]*[?!]|#N/A|#NV|Err:\d+")
+_AS_GENERAL = "give the column the format General and save it again, or remove the row"
+_REIMPORT = "import the original with English number settings, and save without such separators"
 # A spreadsheet runs text that starts with one of these. An apostrophe in front stops that.
 _ACTIVE = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -78,39 +95,178 @@ def interval(name: str, estimate: Estimate | None = None) -> dict[str, float | N
     return dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
 
 
-def read_table(path: FilePath) -> Table:
-    """Read a CSV file that hetopt wrote."""
-    with open_text(path, _MAX_BYTES) as text:
-        try:
-            lines = [line for line in csv.reader(text) if line]
-        except csv.Error as error:
-            raise InputError(f"not one of hetopt's tables: {error}") from None
-        if not lines or "format" not in lines[0]:
-            raise InputError("not one of hetopt's tables: it has no column named format")
-        columns = tuple(name.removeprefix("'") for name in lines[0])
-        rows = []
-        for number, line in enumerate(lines[1:], 2):
-            if len(line) != len(columns):
+def read_table(path: FilePath, *, encoding: str | None = None) -> Table:
+    """Read a CSV file that hetopt wrote, even if a spreadsheet has saved it since.
+
+    An added column holds numbers if all its cells do, and else text. `encoding`, such as "gbk",
+    is that of a file that is not Unicode. By default it is detected.
+    """
+    with open_text(path, MAX_BYTES, encoding) as text:
+        return Saved(text).table
+
+
+class Saved:
+    """A table in its file. `own` names hetopt's columns, if it is known which it should have."""
+
+    def __init__(self, text: TextIO, own: Sequence[str] = ()) -> None:
+        self._sheet = sheet = read_sheet(text, "format")
+        width = max(map(len, (sheet.header, *sheet.rows.values())))
+        self._names = _names([*sheet.header, *[""] * (width - len(sheet.header))], own)
+        self._own = {name for name in self._names if (name in own if own else _is_own(name))}
+        cells = {n: self._cells(n, line) for n, line in sheet.rows.items()}
+        filled = {name for row in cells.values() for name in row if row[name].strip()}
+        headed = {k for k, typed in zip(self._names, sheet.header, strict=False) if typed.strip()}
+        # A row with cells only in added columns is the user's own, such as a sum.
+        rows = {n: row for n, row in cells.items() if any(row[k].strip() for k in self._own)}
+        for n, row in rows.items():
+            self._require_format(n, row["format"])
+        self._mark = self._decimal_mark(rows)
+        columns = {k: self._column(k, rows) for k in self._names if k in filled or k in headed}
+        values = zip(*columns.values(), strict=True)
+        self.rows = {
+            n: dict(zip(columns, v, strict=True)) for n, v in zip(rows, values, strict=True)
+        }
+        self.table = Table(tuple(columns), tuple(self.rows.values()))
+        self.has_additions = sheet.titled or not self._own.issuperset(columns)
+
+    def extended(self, original: bytes, rows: Iterable[Row]) -> bytes:
+        """The file's bytes with these rows below, in its own order of columns and its own form."""
+
+        def cell(value: Cell) -> Cell:
+            return (
+                str(value).replace(".", self._mark) if isinstance(value, float) else _written(value)
+            )
+
+        return self._sheet.extended(original, ([cell(r.get(k)) for k in self._names] for r in rows))
+
+    def _cells(self, number: int, line: list[str]) -> dict[str, str]:
+        header = self._sheet.header
+        row = dict(zip_longest(self._names, line, fillvalue=""))
+        cut = not self._own.isdisjoint(self._names[len(line) :])
+        ends_known = self._names[len(header) - 1] in ("format", "settings")
+        shifted = "".join(line[len(header) :]).strip() and not (
+            ends_known and _either_number(row["format"]) == FORMAT and _is_digest(row)
+        )
+        if (cut or shifted) and any(row[name].strip() for name in self._own):
+            raise InputError(f"row {number} has {len(line)} cells, not {len(header)}; remove it")
+        return row
+
+    @staticmethod
+    def _require_format(number: int, cell: str) -> None:
+        version = _either_number(cell)
+        if version is not None and version > FORMAT and version % 1 == 0:
+            raise InputError(
+                f"row {number}: format must be {FORMAT}; a later format needs a later hetopt"
+            )
+        if version != FORMAT:
+            raise InputError(
+                f"row {number} is not a result: its format is {shown(cell)}, not {FORMAT}; remove "
+                "it, and keep sums, units and remarks in columns of their own"
+            )
+
+    def _decimal_mark(self, rows: Mapping[int, Mapping[str, str]]) -> str:
+        """The one mark of hetopt's numbers. It takes one that cannot be a thousands separator."""
+        numeric = [name for name in self._names if name in self._own and name not in _TEXT]
+        first: dict[str, str] = {}
+        certain = False
+        for n, row in rows.items():
+            for name in numeric:
+                for mark in ".,":
+                    news = mark in row[name] and not (certain and mark in first)
+                    if news and number_in(row[name], mark) is not None:
+                        first.setdefault(mark, _where(n, name, row[name]))
+                        certain |= not could_be_thousands(row[name])
+        if len(first) == 2:
+            raise InputError(
+                f"{first[',']} has a comma, but {first['.']} has a point, so one may separate "
+                f"thousands; {_REIMPORT}"
+            )
+        delimiter = self._sheet.delimiter
+        for mark, where in first.items():
+            if not certain and (mark, delimiter) != (".", ","):
+                raise InputError(f"{where} could have decimals or thousands; {_AS_GENERAL}")
+        return next(iter(first), "," if delimiter == ";" else ".")
+
+    def _column(self, name: str, rows: Mapping[int, Mapping[str, str]]) -> list[Cell]:
+        if name in self._own:
+            return [self._value(n, name, row[name]) for n, row in rows.items()]
+        cells = [row[name] for row in rows.values()]
+        # A leading zero marks a label, such as 007.
+        numbers = [None if re.match(r"0\d", c) else number_in(c, self._mark) for c in cells]
+        if all(n is not None or not c.strip() for n, c in zip(numbers, cells, strict=True)):
+            return list(numbers)
+        return [_unprotected(cell) or None for cell in cells]
+
+    def _value(self, row: int, name: str, cell: str) -> Cell:
+        if not cell.strip():
+            return None
+        if name in _TEXT:
+            if _SPREADSHEET_ERROR.fullmatch(cell):
                 raise InputError(
-                    f"row {number} has {len(line)} cells, not {len(columns)}; remove it"
+                    f"{_where(row, name, cell)} is a spreadsheet's error; remove the row"
                 )
-            if line[columns.index("format")] != str(FORMAT):
-                raise InputError(f"format must be {FORMAT}; a later format needs a later hetopt")
-            rows.append({k: _read(k, cell, number) for k, cell in zip(columns, line, strict=True)})
-    return Table(columns, tuple(rows))
+            return folded(cell).replace("_", " ") if name in _KEYWORDS else _unprotected(cell)
+        value = number_in(cell, self._mark)
+        # Where the comma is the decimal mark, a spreadsheet can take 2.5999… for 25999…
+        joined = (self._mark, self._sheet.delimiter) == (".", ";") and isinstance(value, int)
+        if (joined and len(cell) > 12) or (value is None and re.search(r"\d[.,]\d{3}[.,]\d", cell)):
+            raise InputError(
+                f"{_where(row, name, cell)} has thousands separators, or has lost its decimal "
+                f"point; {_REIMPORT}"
+            )
+        if value is None or not abs(value) < 1e308:
+            raise InputError(f"{_where(row, name, cell)} is not a plain number; {_AS_GENERAL}")
+        return int(value) if name in _WHOLE and value % 1 == 0 else float(value)
 
 
-def _written(value: Any) -> Any:
+def _names(header: Sequence[str], own: Sequence[str]) -> list[str]:
+    """A distinct name for each column: hetopt's own spelling, the user's, or else its place."""
+    names = [name if name in own else name.strip() for name in map(_unprotected, header)]
+    retyped = "format" not in names
+    spellings = {folded(name): name for name in own}
+    for n, name in enumerate(names):
+        tier, dot, key = name.rpartition(".")
+        usual = spellings.get(folded(name), name) if own else tier + dot + folded(key)
+        # Unless the whole header was retyped, a single word such as Gap is the user's.
+        known = name not in own if own else _is_own(usual) and (retyped or "_" in usual)
+        if known and usual not in names:
+            names[n] = usual
+    seen: set[str] = set()
+    for n, name in enumerate(names):
+        if name in seen and (name in own if own else _is_own(name)):
+            fix = lost_letters([name]) or "rename the added one"
+            raise InputError(f"two columns are named {shown(name)}; {fix}")
+        if not name or name in seen:
+            names[n] = f"{name} (column {n + 1})" if name else f"column {n + 1}"
+        seen.add(names[n])
+    return names
+
+
+def lost_letters(names: Iterable[str]) -> str:
+    """The cause of a spoilt header, if a code page has turned its letters into question marks."""
+    cause = "it was saved in an encoding that lacks its letters; save the original as CSV UTF-8"
+    return cause if any(re.search(r"\?.*\.\w+$", name) for name in names) else ""
+
+
+def _is_own(name: str) -> bool:
+    return name in _TEXT or name in _WHOLE or bool(_NUMBERS.fullmatch(name))
+
+
+def _is_digest(row: Mapping[str, str]) -> bool:
+    return "settings" not in row or bool(re.fullmatch("s[0-9a-f]{15}", folded(row["settings"])))
+
+
+def _either_number(cell: str) -> float | None:
+    return number_in(cell, "," if "," in cell else ".")
+
+
+def _where(row: int, column: str, cell: str) -> str:
+    return f"row {row}, column {shown(column)}: {shown(cell)}"
+
+
+def _written(value: Cell) -> Cell:
     return f"'{value}" if isinstance(value, str) and value.startswith(_ACTIVE) else value
 
 
-def _read(column: str, cell: str, row: int) -> Any:
-    if not cell:
-        return None
-    if column in _TEXT:
-        return cell.removeprefix("'")
-    try:
-        return int(cell) if cell.removeprefix("-").isdecimal() else float(cell)
-    except ValueError:
-        where = f"row {row}, column {shown(column)}"
-        raise InputError(f"{where}: {shown(cell)} is not a number; remove the row") from None
+def _unprotected(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith((*_ACTIVE, "\n")) else cell
