@@ -133,7 +133,7 @@ def test_the_printed_command_reads_a_utf8_network_and_a_gbk_list(cli, tmp_path):
 
 @pytest.mark.parametrize(
     "command",
-    ["solve", "simulate", "export -o m.nl", "sweep --vary power_control=1", "tradeoff"],
+    ["solve", "simulate", "export -o m.nl", "sweep --vary power_control=1", "tradeoff", "compare"],
 )
 def test_every_command_takes_the_encoding(cli, tmp_path, command):
     network(tmp_path, "gbk", "微站", "微站")

@@ -185,6 +185,7 @@ UNTRUSTWORTHY = {
     "column 'bound' is missing": lambda rows: written(with_cell(rows, 0, "bound", "limit")),
     "row 6: .* the row copied": lambda rows: written([*rows, rows[2]]),
     "row 3: its column row has been changed": cell("row", "2.5"),
+    "row 3: 'power_control' is 0.5, but": cell("power_control", "0.5"),
     "row 3 has other settings": cell("settings", "s000000000000000"),
     "row 3: its utility has been emptied": cell("utility", ""),
 }

@@ -61,6 +61,7 @@ def sweep(
 
 @click.command()
 @click.argument("networks", nargs=-1, metavar="[FILE]...")
+@options.encoding
 @click.option(
     "--solver", "solvers", multiple=True, metavar="NAME", help="By default, all installed."
 )

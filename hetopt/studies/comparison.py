@@ -58,15 +58,16 @@ def compare(
     output: FilePath | None = None,
     plot: FilePath | None = None,
     client: Any = None,
+    encoding: str | None = None,
 ) -> Table:
     """One row for each network, case and solver: by default the library and all installed.
 
     A solver of your own is a function of (network, link, spectrum) that returns the user shares,
     or a pair of user and spectrum shares. `plot` gets the performance profile. With an `output`,
-    a run that was stopped resumes from that file.
+    a run that was stopped resumes from that file. `encoding` is that of files that are not Unicode.
     """
     most = whole("max_tiers", max_tiers, 1)
-    instances = {k: v for k, v in _instances(networks).items() if len(v.tiers) <= most}
+    instances = {k: v for k, v in _instances(networks, encoding).items() if len(v.tiers) <= most}
     named = _solvers(solvers)
     if not instances or not named:
         raise InputError(f"a comparison needs a solver, and a network of at most {most} tiers")
@@ -83,7 +84,9 @@ def compare(
         [(name, solver if isinstance(solver, str) else None) for name, solver in named.items()],
         cases(link, spectrum), job.time_limit, job.seed,
     ]  # fmt: skip
-    table = run_study("Comparing", job, tasks, _COLUMNS, stamp, output, client, 4 * len(named))
+    points = [{"instance": k, "link": a, "spectrum": b, "solver": s} for k, _, a, b, s in tasks]
+    size = 4 * len(named)
+    table = run_study("Comparing", job, tasks, _COLUMNS, stamp, output, client, size, points)
     if plot is not None:
         ranking.draw_profile(table, plot)
     return table
@@ -221,7 +224,7 @@ def _violation(problem: Problem, share: Array, band: Array) -> float:
     return float(max(breaks))
 
 
-def _instances(networks: Any) -> dict[str, Network]:
+def _instances(networks: Any, encoding: str | None) -> dict[str, Network]:
     if networks is None:
         return library.networks()
     if isinstance(networks, Mapping) and all(isinstance(n, Network) for n in networks.values()):
@@ -232,7 +235,7 @@ def _instances(networks: Any) -> dict[str, Network]:
     for path in networks:
         is_folder = isinstance(path, str | os.PathLike) and os.path.isdir(path)
         for file in sorted(Path(path).glob("*.toml")) if is_folder else [path]:
-            found[str(file)] = load(file)
+            found[str(file)] = load(file, encoding=encoding)
     return found
 
 

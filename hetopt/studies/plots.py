@@ -75,7 +75,7 @@ def legend(ax: Any, **options: Any) -> None:
 def sweep(table: Table, fields: Sequence[str], names: Sequence[str], path: FilePath) -> None:
     """One row of panels for each case, against the first field."""
     panels = {"utility": ["utility"]}
-    if "coverage" in table.columns:
+    if "formula_utility" in table.columns:
         panels |= {
             "mean rate (Mbit/s)": ["mean_rate_mbps"],
             "edge rate (Mbit/s)": ["edge_rate_mbps"],

@@ -104,7 +104,8 @@ def sweep(
     columns = ["link", "spectrum", *values, "status", *job.columns, "reason"]
     stamp = [network.to_dict(), list(values.items()), cases(link, spectrum), analysis, described]
     size = 1 if isinstance(job, _Simulating) or analysis == "simulated" else 20
-    table = run_study("Sweeping", job, tasks, columns, stamp, output, client, size)
+    points = [{"link": a, "spectrum": b, **point} for a, b, point in tasks]
+    table = run_study("Sweeping", job, tasks, columns, stamp, output, client, size, points)
     if plot is not None:
         plots.sweep(table, list(values), network.names, plot)
     return table
