@@ -1,3 +1,6 @@
+import sys
+
+import pyomo.environ as pyo
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -30,3 +33,12 @@ def cli(capfd, tmp_path, monkeypatch):
         return stop.value.code, *capfd.readouterr()
 
     return run
+
+
+@pytest.fixture(params=["cyipopt", "casadi"])
+def solver(request, monkeypatch):
+    """hetopt.ipopt on each backend, which the multistart then uses too."""
+    if request.param == "casadi":
+        monkeypatch.setitem(sys.modules, "cyipopt", None)
+    hetopt.register_ipopt()
+    return pyo.SolverFactory("hetopt.ipopt")

@@ -1,3 +1,4 @@
+import importlib
 import os
 import time
 
@@ -40,10 +41,34 @@ def test_every_way_to_fail_is_a_row(tmp_path):
     )
 
 
-def test_a_poor_point_of_a_concave_problem_is_a_false_claim():
-    solvers = {"even": lambda *_: [0.5, 0.5], "closed": "closed-form"}
-    table = hetopt.compare(["builtin:concave-02a"], solvers, "downlink", "orthogonal")
-    assert table.column("status") == ["false claim", "solved"]
+def test_only_a_solver_that_reports_an_optimum_can_claim_one_falsely():
+    solvers = {"even": lambda network, *_: np.ones(len(network.tiers)) / len(network.tiers)}
+    solvers |= {"slsqp": "slsqp", "closed": "closed-form"}
+    table = hetopt.compare(["builtin:scaled-12a"], solvers, "downlink", "orthogonal")
+    assert table.column("status") == ["missed", "false claim", "solved"]
+
+
+def test_rows_of_a_solver_that_has_changed_are_made_again(tmp_path, monkeypatch):
+    def run(solver):
+        solvers = {"mine": solver, "closed": "closed-form"}
+        case = ("downlink", "orthogonal")
+        return hetopt.compare(["builtin:paper"], solvers, *case, output=tmp_path / "c.csv").rows
+
+    def with_share(share):
+        return lambda *_: [share, 1 - share]
+
+    first, second = run(with_share(0.5)), run(with_share(0.225347))
+    assert (first[0]["status"], second[0]["status"]) == ("missed", "solved")
+    assert second[1] == first[1]
+    assert run(with_share(0.225347)) == second
+
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "my_rule.py").write_text("def rule(*_):\n    import my_data\n    return my_data.A")
+    (tmp_path / "my_data.py").write_text("A = [0.5, 0.5]")
+    rule = importlib.import_module("my_rule").rule
+    assert run(rule)[0]["status"] == "missed"
+    (tmp_path / "my_data.py").write_text("A = [0.225347, 0.774653]")
+    assert run(rule)[0]["status"] == "solved"
 
 
 def test_the_profile_measures_time_against_the_fastest_that_solved():

@@ -22,6 +22,7 @@ from hetopt.solvers import grid, methods, proof
 from hetopt.solvers.optimize import optimize
 from hetopt.solvers.points import distinct
 from hetopt.studies import library, plots, ranking
+from hetopt.studies.fingerprint import fingerprint
 from hetopt.studies.isolation import Crashed, Isolated
 from hetopt.studies.resumable import run_study
 from hetopt.studies.table import Row, Table
@@ -72,7 +73,9 @@ def compare(
     if not instances or not named:
         raise InputError(f"a comparison needs a solver, and a network of at most {most} tiers")
     plots.require_picture(plot)
-    job = _Job(named, number("time_limit", time_limit, 0, 1e6, above=True), whole("seed", seed, 0))
+    seconds = number("time_limit", time_limit, 0, 1e6, above=True)
+    digests = {k: f"; solver {fingerprint(s)}" for k, s in named.items() if callable(s)}
+    job = _Job(named, seconds, whole("seed", seed, 0), digests)
     tasks = [
         (name, network, *case, solver)
         for name, network in instances.items()
@@ -86,7 +89,9 @@ def compare(
     ]  # fmt: skip
     points = [{"instance": k, "link": a, "spectrum": b, "solver": s} for k, _, a, b, s in tasks]
     size = 4 * len(named)
-    table = run_study("Comparing", job, tasks, _COLUMNS, stamp, output, client, size, points)
+    table = run_study(
+        "Comparing", job, tasks, _COLUMNS, stamp, output, client, size, points, job.is_outdated
+    )
     if plot is not None:
         ranking.draw_profile(table, plot)
     return table
@@ -97,6 +102,10 @@ class _Job:
     solvers: Mapping[str, Solver]
     time_limit: float
     seed: int
+    digests: Mapping[str, str]  # how the versions end, in the rows of the user's own solvers
+
+    def is_outdated(self, row: Row) -> bool:
+        return not (row["versions"] or "").endswith(self.digests.get(row["solver"], ""))
 
     def __call__(self, tasks: Sequence[Any]) -> Iterator[Row]:
         with Isolated(_warm_up) as process:
@@ -113,7 +122,8 @@ class _Job:
                 else:
                     known = best_known(name, problem)
                     row |= {**known, **self._try(process, problem, solver, known.get("best_known"))}
-                yield row | {"link": link, "spectrum": spectrum, **_machine()}
+                row |= {"link": link, "spectrum": spectrum, **_machine()}
+                yield row | {"versions": _machine()["versions"] + self.digests.get(solver, "")}
 
     def _best_known(self, process: Isolated, name: str, problem: Problem) -> dict[str, Any]:
         if record := library.recorded(name, problem.network, problem.link, problem.spectrum):

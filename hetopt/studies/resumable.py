@@ -34,10 +34,12 @@ def run_study(
     client: Any,
     tasks_at_once: int,
     points: Sequence[Row] = (),
+    is_outdated: Callable[[Row], bool] = lambda row: False,
 ) -> Table:
     """`settings` is JSON data that holds everything on which the rows depend.
 
     `points` has, for each task, the cells that say which it is. A stored row must agree with them.
+    One that `is_outdated` is computed again.
     """
     stamp = "s" + hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:15]
     names = tuple(dict.fromkeys(("row", *columns, "format", "settings")))
@@ -49,6 +51,13 @@ def run_study(
             if found := _saved(output, names, stamp):
                 with naming(output):
                     done = _finished(found, len(tasks), points)
+                    for n in [n for n, row in done.items() if is_outdated(row)]:
+                        if found.has_additions:  # They would be lost with the row.
+                            raise InputError(
+                                f"the solver {shown(done[n]['solver'])} may have changed since its "
+                                "rows were made; remove those rows, to have them made again"
+                            )
+                        del done[n]
                 _warn_of_rounding(output, done.values())
                 edited = (found, Path(output).read_bytes()) if found.has_additions else None
                 names = tuple(dict.fromkeys((*names, *found.table.columns)))

@@ -1,0 +1,225 @@
+"""One point has one value by every path that a result can take.
+
+`PROBLEMS` is the matrix. A new case, analysis or objective joins it there.
+"""
+
+import itertools
+import json
+import math
+import re
+
+import cvxpy as cp
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from helpers import CASES, random_network
+from readers import READERS
+
+import hetopt
+from hetopt.nlp import nl_file
+from hetopt.objectives import Expression, MeanRate, ProportionalFair
+
+FORMULAS = {
+    "downlink": ["proportional-fair", "proportional-fair:t0=1.5", "coverage", "mean-rate"],
+    "uplink": ["proportional-fair", "proportional-fair:t0=1.5"],
+}
+OWN = ProportionalFair() + Expression(
+    lambda p: 0.1 * p.log_coverage["t1"] - 0.01 * p.load["t0"] + 0.2 * p.spectrum_share["t1"]
+)
+PROBLEMS = [
+    pytest.param(*case, analysis, objective, id=f"{'-'.join(case)}-{analysis}-{n}")
+    for case, analysis in itertools.product(CASES, ("paper", "refined"))
+    for n, objective in enumerate([*FORMULAS[case[0]], OWN])
+]
+NETWORKS = [
+    random_network(1, 2),
+    random_network(2, 3, path_loss_exponent=4.4, power_control=0.95),
+    random_network(3, 4, path_loss_exponent=3.3, power_control=0.4),
+    random_network(4, 3, path_loss_exponent=4, power_control=0.5),
+    random_network(5, 3, path_loss_exponent=4, power_control=1),
+]
+matrix = pytest.mark.parametrize(("link", "spectrum", "analysis", "objective"), PROBLEMS)
+
+
+def close(value, analysis, objective):
+    """The models' quadratures hold to 1e-4, and all else to rounding."""
+    exact = analysis == "paper" and objective not in ("coverage", "mean-rate")
+    return pytest.approx(value, rel=1e-9 if exact else 1e-4, abs=1e-9 if exact else 1e-4)
+
+
+def points(network, spectrum):
+    """One inside the simplex, and one with a tier off."""
+    rng, count = np.random.default_rng(0), len(network.tiers)
+    for on in (np.ones(count), np.arange(count) != 1):
+        share, band = rng.uniform(0.2, 1, (2, count)) * on
+        band = np.ones(count) if spectrum == "shared" else band / band.sum()
+        yield {"user_share": share / share.sum(), "spectrum_share": band}
+
+
+def embedded(network, link, spectrum, **how):
+    """A user's own model, with a variable for one input."""
+    m = pyo.ConcreteModel()
+    m.city, m.density = pyo.Block(), pyo.Var(initialize=network.tiers[0].density_per_km2)
+    hetopt.pyomo_block(m.city, network, link, spectrum, density_per_km2={"t0": m.density}, **how)
+    m.half = pyo.Expression(expr=m.city.utility / 2)
+    m.goal = pyo.Objective(expr=m.half + m.half, sense=pyo.maximize)
+    return m
+
+
+@matrix
+@pytest.mark.parametrize("network", NETWORKS, ids=range(len(NETWORKS)))
+def test_a_block_and_its_files_have_the_theorys_value(
+    tmp_path, network, link, spectrum, analysis, objective
+):
+    how = {"analysis": analysis, "objective": objective}
+    m = embedded(network, link, spectrum, **how)
+    readers = {}
+    for suffix, reader in READERS.items():
+        m.write(str(tmp_path / f"m{suffix}"), io_options={"symbolic_solver_labels": True})
+        readers[suffix] = reader(tmp_path / f"m{suffix}")
+    for point in points(network, spectrum):
+        wanted = hetopt.evaluate(network, link, spectrum, **point, **how)
+        for key in list(point)[: 1 if spectrum == "shared" else 2]:
+            m.city.component(key).set_values(dict(zip(network.names, point[key], strict=True)))
+        if wanted == -math.inf:
+            with pytest.raises(ZeroDivisionError):
+                m.goal()
+            continue
+        assert m.goal() == close(wanted, analysis, objective)
+        values = {v.name: v.value for v in m.component_data_objects(pyo.Var)}
+        values |= {re.sub(r"\W", "_", k).rstrip("_"): v for k, v in values.items()}
+        values |= {f"{k}_": v for k, v in values.items()}
+        for suffix, read in readers.items():
+            assert read(values) == pytest.approx((m.goal(), 0), abs=1e-9), suffix
+
+
+def exported_values(network, link, point):
+    """The variables of an exported model, with the definitions that docs/solvers.md gives."""
+    values = {
+        f"{key}_{n}_{name}": share
+        for key, shares in point.items()
+        for n, (name, share) in enumerate(zip(network.names, shares, strict=True), 1)
+    }
+    alpha, epsilon = network.path_loss_exponent, network.power_control
+    s, p, h = hetopt.theory.unbiased_shares(network), 1 + alpha / 2, 0
+    if link == "uplink":
+        s = hetopt.theory.nearest_station_shares(network)
+        p, h = 2 - epsilon * alpha / 2, (1 - epsilon) * alpha / 2
+    x = point["user_share"] / s
+    values |= {f"cell_{n}_t{n - 1}": cell for n, cell in enumerate(x, 1)}
+    slope = math.gamma(1 + h) * math.gamma(2 - h) * 2 / (alpha - 2)
+    terms = slope * network.column("target_sir_linear") * s * x**p
+    return values | {"interference": s @ x ** (2 - p)}, terms
+
+
+@matrix
+@pytest.mark.parametrize("network", NETWORKS[1:3], ids=range(2))
+def test_an_exported_file_has_the_theorys_value(
+    tmp_path, network, link, spectrum, analysis, objective
+):
+    how = {"analysis": analysis, "objective": objective}
+    point = next(points(network, spectrum))
+    if spectrum == "orthogonal" and (analysis, objective) == ("paper", "proportional-fair"):
+        point["spectrum_share"] = point["user_share"]  # The file says that spectrum follows users.
+    values, terms = exported_values(network, link, point)
+    values["sensitivity"] = terms.sum() + 0.5 * terms[0] * (objective == FORMULAS[link][1])
+    wanted = hetopt.evaluate(network, link, spectrum, **point, **how)
+    for suffix, reader in READERS.items():
+        hetopt.export(network, tmp_path / f"m{suffix}", link, spectrum, **how)
+        assert reader(tmp_path / f"m{suffix}")(values)[0] == close(wanted, analysis, objective)
+
+
+@pytest.mark.parametrize("suffix", READERS)
+@pytest.mark.parametrize("analysis", ["paper", "refined"])
+def test_an_exported_file_breaks_where_a_limit_does(tmp_path, paper, suffix, analysis):
+    network = paper.with_value("macro.max_user_share", 0.6)
+    network = network.with_value("femto.min_spectrum_share", 0.3)
+    hetopt.export(network, tmp_path / f"m{suffix}", "downlink", "orthogonal", analysis=analysis)
+    read = READERS[suffix](tmp_path / f"m{suffix}")
+    for users, band, breach in ((0.5, 0.5, 0), (0.7, 0.5, 0.1), (0.5, 0.9, 0.2)):
+        values = {"user_share_1_macro": users, "user_share_2_femto": 1 - users}
+        values |= {"spectrum_share_1_macro": band, "spectrum_share_2_femto": 1 - band}
+        assert read(values)[1] == pytest.approx(breach, abs=1e-9)
+
+
+@pytest.mark.parametrize(("old", "new"), [("o43", "o44"), ("\n4 1", "\n4 2"), (" 1.01", " 0.5")])
+def test_a_file_that_is_not_the_model_is_refused(old, new):
+    m = embedded(NETWORKS[0], "downlink", "shared", objective=MeanRate() + ProportionalFair())
+    file = nl_file.written(m)
+    assert old in file.text
+    with pytest.raises(hetopt.SolveError, match="differs from the model"):
+        nl_file.require_faithful(file._replace(text=file.text.replace(old, new, 1)), m)
+
+
+@pytest.mark.parametrize(("link", "spectrum"), CASES)
+@pytest.mark.parametrize("objective", [*FORMULAS["uplink"], OWN], ids=range(3))
+@pytest.mark.parametrize("network", [NETWORKS[n] for n in (1, 3, 4)], ids=range(3))
+def test_the_cvxpy_model_has_the_theorys_value(network, link, spectrum, objective):
+    model = hetopt.cvxpy_model(network, link, spectrum, objective=objective)
+    point = next(points(network, spectrum))
+    held = [model.user_share == point["user_share"]]
+    held += [model.spectrum_share == point["spectrum_share"]] * (spectrum == "orthogonal")
+    value = cp.Problem(cp.Maximize(model.utility), model.constraints + held).solve(cp.CLARABEL)
+    wanted = hetopt.evaluate(network, link, spectrum, **point, objective=objective)
+    assert value == pytest.approx(wanted, rel=1e-6, abs=1e-6)
+
+
+@matrix
+def test_a_solution_has_one_value_in_every_form(cli, link, spectrum, analysis, objective):
+    network, how = NETWORKS[0], {"analysis": analysis, "objective": objective}
+    found = hetopt.solve(network, link, spectrum, **how)
+    hetopt.sweep(network, {"bandwidth_mhz": [5, 20]}, link, spectrum, **how, output="s.csv")
+    row = hetopt.read_table("s.csv").rows[1]
+    keys = ("user_share", "bias_db", "spectrum_share")
+    forms = [(row["utility"], *([row[f"{k}.{key}"] for k in network.names] for key in keys))]
+    m = embedded(network, link, spectrum, **how)
+    m.density.fix()
+    assert hetopt.multistart(m, starts=4).objective == close(found.utility, analysis, objective)
+    results = [found.to_dict(), hetopt.solution_of(m.city).to_dict()]
+    if isinstance(objective, str):
+        hetopt.save(network, "n.toml")
+        flags = (f"--{k}={v}" for k, v in {"link": link, "spectrum": spectrum, **how}.items())
+        command = ["solve", "n.toml", *flags]
+        results += json.loads(cli(*command, "--json")[1])["results"]
+        assert f"utility   {found.utility:.5f}" in cli(*command)[1]
+    forms += [(r["utility"], *([t[key] for t in r["tiers"]] for key in keys)) for r in results]
+    for value, share, bias, band in forms:
+        assert value == pytest.approx(found.utility, abs=1e-6)
+        for point in ({"user_share": share}, {"bias_db": bias}):
+            at = hetopt.evaluate(network, link, spectrum, **point, spectrum_share=band, **how)
+            assert at == pytest.approx(value, abs=1e-9)
+
+
+@pytest.mark.parametrize(("link", "spectrum"), CASES)
+def test_a_simulated_point_has_one_value_in_every_form(cli, link, spectrum):
+    network, case = NETWORKS[0], {"link": link, "spectrum": spectrum, "snapshots": 4}
+    run = hetopt.simulate(network, bias_db=[-4, 0], **case)
+    (row,) = hetopt.sweep(network, {"t0.bias_db": [-4]}, **case)
+    hetopt.save(network, "n.toml")
+    flags = (f"--{key}={value}" for key, value in case.items())
+    printed = json.loads(cli("simulate", "n.toml", "--bias-db=-4,0", "--json", *flags)[1])
+    for key in ("utility", "coverage", "mean_rate_mbps", "edge_rate_mbps"):
+        assert [row[key], printed[key]["mean"]] == pytest.approx([getattr(run, key).mean] * 2)
+
+
+@pytest.mark.parametrize(("link", "spectrum"), CASES)
+@pytest.mark.parametrize(
+    ("objective", "measure"),
+    [
+        ("proportional-fair", lambda rates: np.log(rates).mean()),
+        ("mean-rate", np.mean),
+        ("alpha-fair:0.5", lambda rates: 2 * np.sqrt(rates).mean()),
+        ("rate-above:0.4", lambda rates: np.mean(rates > 0.4)),
+        ("edge-rate", lambda rates: np.quantile(rates, 0.05)),
+    ],
+    ids=range(5),
+)
+def test_each_simulated_objective_is_its_definition(link, spectrum, objective, measure):
+    from hetopt.simulation.engine import Engine
+    from hetopt.simulation.policy import no_bias
+    from hetopt.simulation.window import Window
+
+    engine = Engine(Window(NETWORKS[0], link), link, spectrum, 0)
+    users = engine.sample(no_bias(NETWORKS[0], spectrum), 0, 0)
+    found = hetopt.objectives.parse(objective)._measure(users)
+    assert found == pytest.approx(measure(np.exp(users.log_rate)), rel=1e-5)
