@@ -92,8 +92,10 @@ def bar(path):
 
 def nl(path):
     """It needs the names in the .col file. CasADi minimises, so it turns the objective round."""
-    file = casadi.NlpBuilder()
-    file.import_nl(str(path))
+    file, plain = casadi.NlpBuilder(), path.with_suffix(".plain")
+    head, body = re.split(r"(?m)(?=^[A-Z])", path.read_text(), maxsplit=1)
+    plain.write_text(head + re.sub(r"\s*#.*", "", body))  # It takes no comments in the body.
+    file.import_nl(str(plain))
     function = casadi.Function("f", [casadi.vertcat(*file.x)], [file.f, casadi.vertcat(*file.g)])
     names = path.with_suffix(".col").read_text().split()
 

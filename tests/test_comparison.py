@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 import hetopt
+from hetopt.problem import Problem
+from hetopt.solvers.methods import Run
 from hetopt.studies import ranking
+from hetopt.studies.comparison import _judge
 
 
 def test_every_way_to_fail_is_a_row(tmp_path):
@@ -41,11 +44,24 @@ def test_every_way_to_fail_is_a_row(tmp_path):
     )
 
 
-def test_only_a_solver_that_reports_an_optimum_can_claim_one_falsely():
-    solvers = {"even": lambda network, *_: np.ones(len(network.tiers)) / len(network.tiers)}
-    solvers |= {"slsqp": "slsqp", "closed": "closed-form"}
-    table = hetopt.compare(["builtin:scaled-12a"], solvers, "downlink", "orthogonal")
-    assert table.column("status") == ["missed", "false claim", "solved"]
+def test_a_rule_of_thumb_misses_a_concave_optimum_and_claims_nothing_false():
+    solvers = {"even": lambda *_: [0.5, 0.5], "closed": "closed-form"}
+    table = hetopt.compare(["builtin:concave-02a"], solvers, "downlink", "orthogonal")
+    assert table.column("status") == ["missed", "solved"]
+
+
+@pytest.mark.parametrize(
+    ("claim", "poor", "infeasible"),
+    [
+        ("optimum", "false claim", "false claim"),
+        ("feasible", "missed", "false claim"),
+        ("nothing", "missed", "failed"),
+    ],
+)
+def test_a_claim_is_false_only_if_it_was_made(paper, claim, poor, infeasible):
+    problem = Problem(paper, "downlink", "orthogonal")
+    runs = (Run("", [(np.full(2, a), np.full(2, a))], claim=claim) for a in (0.5, 0.7))
+    assert [_judge(problem, run, -0.7485)["status"] for run in runs] == [poor, infeasible]
 
 
 def test_rows_of_a_solver_that_has_changed_are_made_again(tmp_path, monkeypatch):

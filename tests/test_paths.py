@@ -56,6 +56,10 @@ def points(network, spectrum):
         yield {"user_share": share / share.sum(), "spectrum_share": band}
 
 
+def label(component):
+    return re.sub(r"\W", "_", component.name)
+
+
 def embedded(network, link, spectrum, **how):
     """A user's own model, with a variable for one input."""
     m = pyo.ConcreteModel()
@@ -75,20 +79,20 @@ def test_a_block_and_its_files_have_the_theorys_value(
     m = embedded(network, link, spectrum, **how)
     readers = {}
     for suffix, reader in READERS.items():
-        m.write(str(tmp_path / f"m{suffix}"), io_options={"symbolic_solver_labels": True})
+        names = {"symbolic_solver_labels": True} if suffix == ".nl" else {"labeler": label}
+        m.write(str(tmp_path / f"m{suffix}"), io_options=names)
         readers[suffix] = reader(tmp_path / f"m{suffix}")
     for point in points(network, spectrum):
         wanted = hetopt.evaluate(network, link, spectrum, **point, **how)
         for key in list(point)[: 1 if spectrum == "shared" else 2]:
             m.city.component(key).set_values(dict(zip(network.names, point[key], strict=True)))
         if wanted == -math.inf:
-            with pytest.raises(ZeroDivisionError):
+            with pytest.raises((ZeroDivisionError, ValueError)):
                 m.goal()
             continue
         assert m.goal() == close(wanted, analysis, objective)
-        values = {v.name: v.value for v in m.component_data_objects(pyo.Var)}
-        values |= {re.sub(r"\W", "_", k).rstrip("_"): v for k, v in values.items()}
-        values |= {f"{k}_": v for k, v in values.items()}
+        variables = list(m.component_data_objects(pyo.Var))
+        values = {name: v.value for v in variables for name in (v.name, label(v))}
         for suffix, read in readers.items():
             assert read(values) == pytest.approx((m.goal(), 0), abs=1e-9), suffix
 

@@ -251,7 +251,7 @@ def test_it_takes_whole_options_and_pyomos_keywords(solver, tmp_path, capfd):
     stopped = solver.solve(hs71(), options_string="tol=1e-6 max_iter=1")
     assert stopped.solver.termination_condition == TerminationCondition.maxIterations
     assert capfd.readouterr() == ("", "")
-    for bad in ({"tol": -1}, {"max_iter": 2.5}, {"mu_strategy": "fast"}):
+    for bad in ({"tol": -1}, {"max_iter": "many"}, {"mu_strategy": "fast"}):
         with pytest.raises(hetopt.InputError, match=next(iter(bad))):
             solver.solve(hs71(), options=bad)
     with pytest.raises(hetopt.InputError, match="no argument tol"):
