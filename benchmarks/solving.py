@@ -13,7 +13,7 @@ import numpy as np
 import hetopt
 from hetopt.problem import Problem
 from hetopt.solvers.compiled import Compiled
-from hetopt.solvers.multistart import Multistart
+from hetopt.solvers.face_search import FaceSearch
 from hetopt.studies.library import networks, optima
 
 PAPER = hetopt.load("builtin:paper")
@@ -72,9 +72,9 @@ def faces() -> None:
         network = library.draw(np.random.default_rng([1, seed]), "face", tiers)
         found = hetopt.solve(network, "uplink", "shared")
         model, ipopt = Compiled().smooth(Problem(network, "uplink", "shared"))
-        search = Multistart(ipopt, [model], seed=1)
+        search = FaceSearch(ipopt, [model], seed=1)
         search.over_faces(every_face=tiers)
-        worst = max(worst, -search.best.outcome.f - found.utility)
+        worst = max(worst, -search.best().f - found.utility)
         on_a_face += min(found.user_share) == 0
     print(f"{len(sizes)} networks of 9 to 12 tiers, {on_a_face} on a face: worst miss {worst:.1g}")
 

@@ -8,11 +8,14 @@ import numpy as np
 
 from hetopt.errors import InputError, UnsuitableError
 from hetopt.network import Network, limits
-from hetopt.objectives import Coverage, Expression, MeanRate, Objective, ProportionalFair
-from hetopt.validation import ANALYSES, LINKS, SPECTRA, Array, choice, shown
+from hetopt.objectives import Coverage, Objective, ProportionalFair
+from hetopt.support.types import ANALYSES, LINKS, SPECTRA, Analysis, Array, Link, Spectrum
+from hetopt.support.validation import choice, shown
+
+Case = tuple[Link, Spectrum]
 
 
-def cases(link: str | None, spectrum: str | None) -> list[tuple[str, str]]:
+def cases(link: str | None, spectrum: str | None) -> list[Case]:
     """Pairs of link and spectrum. None stands for both."""
     links = LINKS if link is None else [choice("link", link, LINKS)]
     spectra = SPECTRA if spectrum is None else [choice("spectrum", spectrum, SPECTRA)]
@@ -22,9 +25,9 @@ def cases(link: str | None, spectrum: str | None) -> list[tuple[str, str]]:
 @dataclass(frozen=True)
 class Problem:
     network: Network
-    link: str
-    spectrum: str
-    analysis: str = "paper"
+    link: Link
+    spectrum: Spectrum
+    analysis: Analysis = "paper"
     objective: Objective = field(default_factory=ProportionalFair)
 
     def __post_init__(self) -> None:
@@ -33,10 +36,10 @@ class Problem:
         choice("link", self.link, LINKS)
         choice("spectrum", self.spectrum, SPECTRA)
         choice("analysis", self.analysis, ANALYSES)
-        for _, term in self.objective._terms():
+        for _, term in self.objective.terms():
             if isinstance(term, ProportionalFair):
-                term._weights(self.network.names)
-            if self.analysis != "simulated" and self.link not in term._formula_links:
+                term.tier_weights(self.network.names)
+            if self.analysis != "simulated" and self.link not in term.formula_links:
                 raise UnsuitableError(
                     f"objective {shown(term.name)} has no formula for the {self.link}; use "
                     "--analysis simulated"
@@ -51,7 +54,15 @@ class Problem:
 
     def continuous(self) -> Self:
         """This problem without its bias step and resource blocks."""
-        return replace(self, network=limits.continuous(self.network))
+        rules = replace(self.network.limits, bias_step_db=None, resource_blocks=None)
+        return replace(self, network=replace(self.network, limits=rules))
+
+    def without(self, limit: limits.Limit) -> Self:
+        return replace(self, network=self.network.with_value(limit.field, limit.lifted))
+
+    @cached_property
+    def allowed(self) -> limits.Allowed:
+        return limits.Allowed.of(self.network, self.spectrum)
 
     @property
     def shared(self) -> bool:
@@ -61,10 +72,10 @@ class Problem:
     def fair_weights(self) -> Array | None:
         """Each tier's weight, if the objective is proportional fairness and nothing else."""
         total = np.zeros(len(self.network.tiers))
-        for weight, term in self.objective._terms():
+        for weight, term in self.objective.terms():
             if not isinstance(term, ProportionalFair) or weight <= 0:
                 return None
-            total += weight * np.array(term._weights(self.network.names))
+            total += weight * np.array(term.tier_weights(self.network.names))
         return total
 
     @property
@@ -83,9 +94,8 @@ class Problem:
     @property
     def uses_log_coverage(self) -> bool:
         """Whether the objective depends on the analysis, through the mean log coverage."""
-        terms = self.objective._terms()
-        return any(isinstance(term, ProportionalFair | Expression) for _, term in terms)
+        return any(term.reads == "log" for _, term in self.objective.terms())
 
     @property
     def uses_mean_coverage(self) -> bool:
-        return any(isinstance(term, Coverage | MeanRate) for _, term in self.objective._terms())
+        return any(term.reads == "mean" for _, term in self.objective.terms())

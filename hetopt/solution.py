@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import TYPE_CHECKING
 
-from hetopt.estimate import Estimate, finite
 from hetopt.network import Network
 from hetopt.objectives import Objective
+from hetopt.simulation.estimate import Estimate, finite, plain
+from hetopt.support.types import Analysis, Link, Spectrum, Value
+
+if TYPE_CHECKING:
+    from hetopt.simulation.checker import Report
 
 _LISTED_OPTIMA = 50
-
-
-class _Checked(Protocol):
-    def to_dict(self) -> dict[str, Any]: ...
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,9 @@ class Solution:
     """
 
     network: Network = field(repr=False)
-    link: str
-    spectrum: str
-    analysis: str
+    link: Link
+    spectrum: Spectrum
+    analysis: Analysis
     objective: Objective
     solver: str
     utility: float
@@ -64,7 +64,7 @@ class Solution:
         """The most that any other point can gain, if a bound is known."""
         return None if self.bound is None else max(self.bound - self.utility, 0.0)
 
-    def to_dict(self, check: _Checked | None = None) -> dict[str, Any]:
+    def to_dict(self, check: "Report | None" = None) -> dict[str, Value]:
         """One entry of the JSON's "results". `check` is this solution's report, if it has one."""
         tiers = zip(
             self.network.names, self.user_share, self.bias_db, self.spectrum_share, strict=True
@@ -89,10 +89,7 @@ class Solution:
             "unbiased_utility": finite(self.unbiased_utility),
             "starts": self.starts,
             "failed_starts": self.failed_starts,
-            "local_optima": [
-                {key: list(v) if isinstance(v, tuple) else v for key, v in vars(optimum).items()}
-                for optimum in self.local_optima[:_LISTED_OPTIMA]
-            ],
+            "local_optima": [plain(optimum) for optimum in self.local_optima[:_LISTED_OPTIMA]],
             "limit_costs": dict(self.limit_costs),
             "grid_loss": self.grid_loss,
             "notes": list(self.notes),

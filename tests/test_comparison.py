@@ -9,7 +9,7 @@ import hetopt
 from hetopt.problem import Problem
 from hetopt.solvers.methods import Run
 from hetopt.studies import ranking
-from hetopt.studies.comparison import _judge
+from hetopt.studies.comparison import judge
 
 
 def test_every_way_to_fail_is_a_row(tmp_path):
@@ -61,7 +61,7 @@ def test_a_rule_of_thumb_misses_a_concave_optimum_and_claims_nothing_false():
 def test_a_claim_is_false_only_if_it_was_made(paper, claim, poor, infeasible):
     problem = Problem(paper, "downlink", "orthogonal")
     runs = (Run("", [(np.full(2, a), np.full(2, a))], claim=claim) for a in (0.5, 0.7))
-    assert [_judge(problem, run, -0.7485)["status"] for run in runs] == [poor, infeasible]
+    assert [judge(problem, run, -0.7485)["status"] for run in runs] == [poor, infeasible]
 
 
 def test_rows_of_a_solver_that_has_changed_are_made_again(tmp_path, monkeypatch):

@@ -6,7 +6,7 @@ from helpers import CASES, random_network, simplex, with_limits, with_tiers
 
 import hetopt
 from hetopt.problem import Problem
-from hetopt.solvers import lattice
+from hetopt.solvers.grid import bias_steps
 from hetopt.theory.association import to_bias_db, to_shares
 from hetopt.theory.utility import utility
 
@@ -119,7 +119,7 @@ def exhaustive(network, case):
 @pytest.mark.parametrize("seed", range(12))
 def test_grid_answers_match_exhaustive_enumeration(monkeypatch, seed, enumerate_):
     if not enumerate_:  # As if the grid were large: branch and bound, or the local search.
-        monkeypatch.setattr(lattice, "enumerate_all", lambda problem: None)
+        monkeypatch.setattr(bias_steps, "enumerate_all", lambda problem: None)
     limits = {
         "bias_step_db": (2, 3, 5)[seed % 3],
         "resource_blocks": (None, 3, 7, 10)[seed % 4],

@@ -11,7 +11,7 @@ import hetopt
 from hetopt import theory
 from hetopt.problem import Problem
 from hetopt.solvers.compiled import Compiled
-from hetopt.solvers.multistart import Multistart
+from hetopt.solvers.face_search import FaceSearch
 from hetopt.theory.utility import utility
 
 
@@ -116,13 +116,13 @@ def test_the_search_over_faces_escapes_a_trap_that_holds_one_start(tiers):
 def test_the_search_among_faces_matches_trying_every_face():
     network = random_network(11, 9, path_loss_exponent=3.5, power_control=0.35)
     model, ipopt = Compiled().smooth(Problem(network, "uplink", "shared"))
-    search = Multistart(ipopt, [model], seed=1)
+    search = FaceSearch(ipopt, [model], seed=1)
     search.over_faces(every_face=9)
     found = hetopt.solve(network, "uplink", "shared")
-    assert found.utility == pytest.approx(-search.best.outcome.f, abs=1e-7)
+    assert found.utility == pytest.approx(-search.best().f, abs=1e-7)
     # With a weak barrier, starts slide past this optimum to a face, and stop at -2.0706.
     assert found.utility == pytest.approx(-2.0669565, abs=1e-7)
-    assert found.starts < len(search.attempts)
+    assert found.starts < len(search.outcomes)
 
 
 @pytest.mark.parametrize("backend", ["cyipopt", "casadi"])

@@ -85,7 +85,9 @@ def test_a_block_and_its_files_have_the_theorys_value(
     for point in points(network, spectrum):
         wanted = hetopt.evaluate(network, link, spectrum, **point, **how)
         for key in list(point)[: 1 if spectrum == "shared" else 2]:
-            m.city.component(key).set_values(dict(zip(network.names, point[key], strict=True)))
+            m.city.component(key).set_values(
+                dict(zip(network.names, point[key].tolist(), strict=True))
+            )
         if wanted == -math.inf:
             with pytest.raises((ZeroDivisionError, ValueError)):
                 m.goal()
@@ -225,5 +227,5 @@ def test_each_simulated_objective_is_its_definition(link, spectrum, objective, m
 
     engine = Engine(Window(NETWORKS[0], link), link, spectrum, 0)
     users = engine.sample(no_bias(NETWORKS[0], spectrum), 0, 0)
-    found = hetopt.objectives.parse(objective)._measure(users)
+    found = hetopt.objectives.parse(objective).measure(users)
     assert found == pytest.approx(measure(np.exp(users.log_rate)), rel=1e-5)

@@ -11,10 +11,11 @@ from scipy import special, stats
 
 import hetopt
 from hetopt.objectives import Expression
-from hetopt.simulation.engine import Engine, Users
+from hetopt.simulation.engine import Engine
 from hetopt.simulation.kernels.far import far_table
 from hetopt.simulation.policy import cell_weights
 from hetopt.simulation.protocol import with_fading
+from hetopt.simulation.users import Users
 from hetopt.simulation.window import Window
 
 

@@ -44,3 +44,22 @@ def test_a_stored_sweep_resumes(cli, tmp_path):
     shutil.copy(STORED / "sweep-1.csv", tmp_path)
     command = "sweep --vary power_control=0,1 --link uplink --spectrum shared -o sweep-1.csv"
     assert cli(*command.split())[0] == 0
+
+
+HALF_FINISHED = {
+    "half-sweep-1.csv": "sweep builtin:trap-2-tiers --vary users_per_km2=10,20 --link uplink",
+    "half-objective-sweep-1.csv": "sweep --vary femto.power_w=1,2 --link downlink --objective "
+    "coverage --analysis refined",
+    "half-simulated-sweep-1.csv": "sweep --vary macro.bias_db=-3,0 --link downlink --snapshots 4",
+    "half-comparison-1.csv": "compare builtin:paper --link downlink --spectrum orthogonal",
+}
+
+
+@pytest.mark.parametrize("name", HALF_FINISHED)
+def test_a_half_finished_table_resumes(cli, tmp_path, name):
+    shutil.copy(STORED / name, tmp_path)
+    assert cli(*HALF_FINISHED[name].split(), "-o", name)[0] == 0
+    then, now = hetopt.read_table(STORED / name), hetopt.read_table(name)
+    assert now.rows[: len(then)] == then.rows
+    assert now.column("row") == list(range(1, 2 * len(then) + 1))
+    assert set(now.column("status")) <= {"ok", "solved"}

@@ -10,6 +10,7 @@ from distributed import Client, LocalCluster
 from helpers import ODD_NAMES, oddly_named
 
 import hetopt
+from hetopt.api.solve import solve_problem
 from hetopt.objectives import Expression, ProportionalFair
 
 
@@ -129,3 +130,19 @@ def test_the_nine_figures_are_drawn_with_their_data(cli, tmp_path):
     off = [row for row in tables[6] if row["macro.user_share"] in (0, 1)]
     assert off
     assert all(row["optimum"] == "best" and row["targets"] != "macro 2, femto 2" for row in off)
+
+
+def test_an_interrupted_sweep_says_that_it_resumes(cli, monkeypatch):
+    solved = []
+
+    def interrupting(*arguments, **more):
+        if len(solved) == 2:
+            raise KeyboardInterrupt
+        solved.append(solve_problem(*arguments, **more))
+        return solved[-1]
+
+    monkeypatch.setattr("hetopt.studies.sweeps.solve_problem", interrupting)
+    status, _, errors = cli("sweep", "--vary", "users_per_km2=10,20", "-o", "t.csv")
+    assert status == 1
+    assert "t.csv has 2 of 8 rows; the same command resumes it" in errors
+    assert len(hetopt.read_table("t.csv")) == 2

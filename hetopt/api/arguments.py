@@ -1,18 +1,19 @@
 """Arguments that several public functions take."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from hetopt import objectives, validation
+from hetopt import objectives
 from hetopt.errors import InputError, UnsuitableError
-from hetopt.layout import Layout
 from hetopt.network import Network
+from hetopt.network.layout import Layout
 from hetopt.objectives import Objective
 from hetopt.problem import Problem
-from hetopt.solvers.grid import grid_limits
+from hetopt.support import validation
+from hetopt.support.types import PROTOCOLS, Analysis, Array, Fading, Link, Spectrum, Value
+from hetopt.support.validation import choice, number, whole
 from hetopt.theory import region
 from hetopt.theory.association import to_bias_db, to_shares
-from hetopt.validation import PROTOCOLS, Array, choice, number, whole
 
 if TYPE_CHECKING:
     from hetopt.sites import Sites
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 def point(
     network: Network,
-    spectrum: str,
+    spectrum: Spectrum,
     user_share: Iterable[float] | None,
     bias_db: Iterable[float | None] | None,
     spectrum_share: Iterable[float] | None,
@@ -37,7 +38,7 @@ def point(
     return share, bias, validation.spectrum_shares(spectrum_share, share, spectrum, network.names)
 
 
-def sampling(precision: float | None, snapshots: int | None, protocol: str) -> dict[str, Any]:
+def sampling(precision: float | None, snapshots: int | None, protocol: Fading) -> dict[str, Value]:
     if precision is not None and snapshots is not None:
         raise InputError("give either precision or snapshots, not both")
     return {
@@ -48,13 +49,13 @@ def sampling(precision: float | None, snapshots: int | None, protocol: str) -> d
 
 
 def model_problem(
-    network: Network, link: str, spectrum: str, analysis: str, objective: str | Objective
+    network: Network, link: Link, spectrum: Spectrum, analysis: Analysis, objective: str | Objective
 ) -> Problem:
     """A problem that can be handed over as a model: it has formulas, and is continuous."""
     problem = Problem(network, link, spectrum, analysis, objectives.parse(objective))
     if analysis == "simulated":
         raise UnsuitableError("a model needs formulas; use the paper or refined analysis")
-    for limit in grid_limits(problem):
+    for limit in problem.allowed.grid:
         raise UnsuitableError(
             f"an embedded or exported model is continuous, so it cannot hold {limit}; remove that "
             "limit here, and keep it for hetopt's own solve"
@@ -66,6 +67,6 @@ def model_problem(
 def layout(sites: "Sites | None") -> Layout | None:
     if sites is None:
         return None
-    if not hasattr(sites, "_layout"):
+    if not hasattr(sites, "layout"):
         raise InputError("sites must be what hetopt.read_sites returns")
-    return sites._layout
+    return sites.layout

@@ -3,7 +3,7 @@
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import click
 
@@ -13,7 +13,20 @@ from hetopt.cli.output import progress_bars, say
 from hetopt.errors import HetoptError, HetoptWarning, InputError
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt as stop:
+            for note in getattr(stop, "__notes__", ()):
+                say(f"Stopped. {note}")
+            raise
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(hetopt.__version__, prog_name="hetopt")
 def commands() -> None:
     """Optimal biases and spectrum shares for cellular networks with several tiers.
@@ -43,5 +56,5 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         sys.exit(2 if isinstance(error, InputError) else 1)
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     say(f"warning: {message}")

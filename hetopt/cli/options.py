@@ -3,21 +3,21 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import click
 
 from hetopt.cli.output import say
 from hetopt.errors import InputError, SolveError
-from hetopt.validation import ANALYSES, LINKS, PROTOCOLS, SPECTRA, shown
+from hetopt.support.types import ANALYSES, LINKS, PROTOCOLS, SPECTRA, Foreign
+from hetopt.support.validation import shown
 
 PAPER = "builtin:paper"
 
-Decorator = Callable[[Any], Any]
+Decorator = Callable[[Foreign], Foreign]
 
 
 def together(*options: Decorator) -> Decorator:
-    def decorate(command: Any) -> Any:
+    def decorate(command: Foreign) -> Foreign:
         for option in reversed(options):
             command = option(command)
         return command
@@ -25,7 +25,7 @@ def together(*options: Decorator) -> Decorator:
     return decorate
 
 
-def _choice(name: str, known: Sequence[str], **more: Any) -> Decorator:
+def _choice(name: str, known: Sequence[str], **more: Foreign) -> Decorator:
     return click.option(name, type=click.Choice(known, case_sensitive=False), **more)
 
 
@@ -89,7 +89,7 @@ def numbers(option: str, text: str | None) -> list[float] | None:
 
 
 @contextmanager
-def dask_client(address: str | None) -> Iterator[Any]:
+def dask_client(address: str | None) -> Iterator[Foreign]:
     if address is None:
         yield None
         return

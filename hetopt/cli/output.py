@@ -1,18 +1,15 @@
 """The terminal: results on standard output, all else on standard error, and no markup."""
 
 import json
-import math
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
 
-from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from hetopt import progress
-from hetopt.estimate import Estimate
+from hetopt.support import progress
+from hetopt.support.types import Value
 
 JSON_FORMAT = 1
 
@@ -25,42 +22,8 @@ def show(lines: Iterable[str]) -> None:
     print("\n".join(_printable(line).rstrip() for line in lines))
 
 
-def show_json(data: Mapping[str, Any]) -> None:
+def show_json(data: Mapping[str, Value]) -> None:
     print(json.dumps({"format": JSON_FORMAT, **data}, indent=2, allow_nan=False))
-
-
-def aligned(rows: Sequence[Sequence[str]], left: int = 1, indent: str = "") -> list[str]:
-    """Rows as lines, with the first `left` columns flush left and the others flush right."""
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-
-    def padded(n: int, cell: str) -> str:
-        space = " " * (widths[n] - cell_len(cell))
-        return cell + space if n < left else space + cell
-
-    return [indent + "  ".join(padded(n, cell) for n, cell in enumerate(row)) for row in rows]
-
-
-def cell(value: Any) -> str:
-    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
-
-
-def share(value: float) -> str:
-    return f"{value:.1e}" if 0 < value < 5e-5 else f"{value:.4f}"
-
-
-def bias(value: float) -> str:
-    return f"{round(value, 2) + 0.0:.2f}" if math.isfinite(value) else "off"
-
-
-def estimate(value: Estimate) -> str:
-    """To the second digit of the interval's half-width."""
-    half = value.half_width
-    if not 0 < half < math.inf:
-        return f"{value.mean:.4g}"
-    digits = 1 - math.floor(math.log10(half))
-    if not 0 <= digits <= 6:
-        return f"{value.mean:.4g} ± {half:.2g}"
-    return f"{value.mean:.{digits}f} ± {half:.{digits}f}"
 
 
 @contextmanager

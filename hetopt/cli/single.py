@@ -1,18 +1,18 @@
 """The commands on one network: init, solve, simulate and export."""
 
-from typing import Any
-
 import click
 
 import hetopt
-from hetopt.cli import options, reports, sites
+from hetopt.cli import options, sites
 from hetopt.cli.output import say, show, show_json
 from hetopt.errors import InputError, UnsuitableError
-from hetopt.files import naming, write_text
 from hetopt.network.file import models_folder
 from hetopt.objectives import parse
 from hetopt.problem import cases
-from hetopt.validation import number
+from hetopt.support.files import naming, write_text
+from hetopt.support.types import Value
+from hetopt.support.validation import number
+from hetopt.views import reports
 
 
 @click.command()
@@ -48,7 +48,7 @@ def solve(
     as_json: bool,
     site_list: str | None,
     map_file: str | None,
-    **chosen: Any,
+    **chosen: Value,
 ) -> None:
     """Find the best biases and spectrum shares. Without FILE, for the paper's network."""
     network, layout = hetopt.load(file, encoding=encoding), sites.read(site_list, encoding, chosen)
@@ -93,9 +93,9 @@ def solve(
         sites.draw_before_and_after(layout, checked, map_file)
 
 
-def _refuse_bad_options(chosen: dict[str, Any]) -> None:
+def _refuse_bad_options(chosen: dict[str, Value]) -> None:
     """These mistakes are not the file's, so they must not be reported under its name."""
-    from hetopt.api.solving import settings
+    from hetopt.api.solve import settings
     from hetopt.solvers.methods import method
 
     parse(chosen["objective"])
@@ -126,7 +126,7 @@ def simulate(
     as_json: bool,
     scheduler: str | None,
     site_list: str | None,
-    **chosen: Any,
+    **chosen: Value,
 ) -> None:
     """Measure what users get under given shares or biases."""
     network, layout = hetopt.load(file, encoding=encoding), sites.read(site_list, encoding, chosen)
@@ -145,7 +145,7 @@ def simulate(
 @options.case(required=True)
 @options.model
 @click.option("--output", "-o", required=True, metavar="MODEL.nl", help="Or .gms, or .bar.")
-def export(file: str, encoding: str | None, output: str, **chosen: Any) -> None:
+def export(file: str, encoding: str | None, output: str, **chosen: Value) -> None:
     """Write one case as a model file for other solvers."""
     network = hetopt.load(file, encoding=encoding)
     say("Wrote " + ", ".join(map(str, hetopt.export(network, output, **chosen))))

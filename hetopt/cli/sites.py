@@ -2,17 +2,17 @@
 
 import shlex
 from collections.abc import Sequence
-from typing import Any
 
 import click
 
 import hetopt
 from hetopt.cli import options
-from hetopt.cli.output import aligned, say, show, show_json
-from hetopt.cli.reports import Checked
+from hetopt.cli.output import say, show, show_json
 from hetopt.errors import InputError
-from hetopt.studies.plots import require_picture
-from hetopt.validation import shown
+from hetopt.support.types import Value
+from hetopt.support.validation import shown
+from hetopt.views import reports
+from hetopt.views.plots import require_picture
 
 _READING = ("latitude", "longitude", "x", "y", "units", "where", "tier_by", "tier")
 
@@ -33,7 +33,7 @@ reading = options.together(
 )
 
 
-def read(path: str | None, encoding: str | None, chosen: dict[str, Any]) -> Any:
+def read(path: str | None, encoding: str | None, chosen: dict[str, Value]) -> Value:
     """The list at `path`, if there is one. Its options are taken out of `chosen`."""
     how = {key: chosen.pop(key) for key in _READING}
     if path is None:
@@ -53,14 +53,14 @@ def read(path: str | None, encoding: str | None, chosen: dict[str, Any]) -> Any:
     return hetopt.read_sites(path, where=where, tiers=tiers, encoding=encoding, **how)
 
 
-def require_map(path: str, listed: Any) -> None:
+def require_map(path: str, listed: Value) -> None:
     if listed is None:
         raise InputError("--map draws the cells of a site list; add --sites")
     require_picture(path)
 
 
-def draw_before_and_after(listed: Any, checked: Sequence[Checked], path: str) -> None:
-    from hetopt.studies.maps import draw_cells
+def draw_before_and_after(listed: Value, checked: Sequence[reports.Checked], path: str) -> None:
+    from hetopt.views.maps import draw_cells
 
     panels = [
         [
@@ -71,7 +71,7 @@ def draw_before_and_after(listed: Any, checked: Sequence[Checked], path: str) ->
         for s, report in checked
         if report is not None
     ]
-    draw_cells(checked[0][0].network, listed._layout, panels, path)
+    draw_cells(checked[0][0].network, listed.layout, panels, path)
     say(f"Wrote {path}")
 
 
@@ -90,7 +90,7 @@ def sites(
     users_per_km2: float | None,
     map_file: str | None,
     as_json: bool,
-    **chosen: Any,
+    **chosen: Value,
 ) -> None:
     """Read a list of real sites: count them, and find their area and each tier's density."""
     require_picture(map_file)
@@ -112,32 +112,12 @@ def sites(
     if as_json:
         show_json(listed.to_dict())
     else:
-        show(_described(listed))
+        show(reports.site_list(listed))
     if map_file is not None:
-        from hetopt.studies.maps import draw_sites
+        from hetopt.views.maps import draw_sites
 
-        draw_sites(listed._layout, map_file)
+        draw_sites(listed.layout, map_file)
         say(f"Wrote {map_file}")
     if output is not None:
         say(f"Wrote {output}. Its powers, targets and users are assumed: set your own. Then run:")
         say("  " + shlex.join(["hetopt", "solve", output, "--sites", file, *again]))
-
-
-def _described(listed: Any) -> list[str]:
-    rows = f"{listed.rows:,}"
-    rows += f", {listed.filtered_rows:,} filtered out" * bool(listed.filtered_rows)
-    rows += f", {listed.unusable_rows:,} without usable coordinates" * bool(listed.unusable_rows)
-    place = f"{listed.columns[0]} (east) and {listed.columns[1]} (north), in {listed.units}"
-    if listed.centre:
-        place += "; centre at latitude {:.3f}, longitude {:.3f}".format(*listed.centre)
-    facts = [
-        ["rows", rows],
-        ["sites", f"{listed.sites:,}"],
-        ["area", f"{listed.area_km2:.4g} km² (convex hull)"],
-        ["columns", place],
-    ]
-    tiers = [
-        [name, f"{len(listed.positions_km[name]):,}", f"{density:.4g}"]
-        for name, density in listed.density_per_km2.items()
-    ]
-    return [*aligned(facts, left=2), "", *aligned([["tier", "sites", "per km²"], *tiers])]

@@ -1,17 +1,17 @@
 """The commands that make tables: sweep, compare, tradeoff and figures."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import click
 import numpy as np
 
 import hetopt
 from hetopt.cli import options
-from hetopt.cli.output import aligned, cell, say, show
+from hetopt.cli.output import say, show
 from hetopt.errors import InputError, SolveError
-from hetopt.studies.table import Table
-from hetopt.validation import shown, whole
+from hetopt.support.types import Value
+from hetopt.support.validation import shown, whole
+from hetopt.views import text as view
 
 
 @click.command()
@@ -33,7 +33,7 @@ from hetopt.validation import shown, whole
 @options.workers
 @options.scheduler
 def sweep(
-    file: str, encoding: str | None, vary: Sequence[str], scheduler: str | None, **chosen: Any
+    file: str, encoding: str | None, vary: Sequence[str], scheduler: str | None, **chosen: Value
 ) -> None:
     """Re-solve as fields vary, such as users_per_km2 or femto.power_dbm.
 
@@ -50,7 +50,9 @@ def sweep(
     if chosen["output"] is None:
         ends = ("user_share", "bias_db") if "optimality" in table.columns else ("_mbps", "coverage")
         shares = [name for name in table.columns if name.endswith(ends)]
-        _show(table, ["link", "spectrum", *fields, "utility", *shares, "status"], left=2)
+        show(
+            view.columns(table.rows, ["link", "spectrum", *fields, "utility", *shares, "status"], 2)
+        )
     _wrote(chosen)
     if failed := [row["reason"] for row in table if row["status"] == "failed"]:
         message = f"{len(failed)} of {len(table)} points failed; the first: {failed[0]}"
@@ -72,7 +74,7 @@ def sweep(
 @options.seed
 @options.scheduler
 def compare(
-    networks: Sequence[str], solvers: Sequence[str], scheduler: str | None, **chosen: Any
+    networks: Sequence[str], solvers: Sequence[str], scheduler: str | None, **chosen: Value
 ) -> None:
     """Run solvers on network files, or on the instance library, and judge every point.
 
@@ -83,17 +85,7 @@ def compare(
     names = [name.strip() for listed in solvers for name in listed.split(",")]
     with options.dask_client(scheduler) as client:
         table = summary(hetopt.compare(networks or None, names or None, client=client, **chosen))
-    seen = [status for status in STATUSES if status == "solved" or any(table.column(status))]
-    head = ["link", "spectrum", "solver", *seen]
-    figures = {"gap": "worst gap", "build_seconds": "build s", "solve_seconds": "solve s"}
-    rows = [
-        [
-            *(cell(row[k]) for k in head),
-            *("" if row[k] is None else f"{row[k]:.2g}" for k in figures),
-        ]
-        for row in table
-    ]
-    show([*aligned([[*head, *figures.values()], *rows], left=3), "Times are medians."])
+    show(view.ranking(table.rows, STATUSES))
     _wrote(chosen)
 
 
@@ -106,12 +98,13 @@ def compare(
 @options.files
 @options.seed
 @options.workers
-def tradeoff(file: str, encoding: str | None, **chosen: Any) -> None:
+def tradeoff(file: str, encoding: str | None, **chosen: Value) -> None:
     """Trace the trade-off between two objectives, in simulation."""
     table = hetopt.tradeoff(hetopt.load(file, encoding=encoding), **chosen)
     ends = ("bias_db", "spectrum_share") if chosen["spectrum"] == "orthogonal" else ("bias_db",)
     show([table.rows[0]["objective"]])
-    _show(table, ["first", "second", *(name for name in table.columns if name.endswith(ends))], 0)
+    settings = [name for name in table.columns if name.endswith(ends)]
+    show(view.columns(table.rows, ["first", "second", *settings], 0))
     for note in dict.fromkeys(filter(None, table.column("notes"))):
         say(f"note, on part of the curve: {note}")
     _wrote(chosen)
@@ -126,22 +119,16 @@ def tradeoff(file: str, encoding: str | None, **chosen: Any) -> None:
 @options.seed
 @options.workers
 @options.scheduler
-def figures(
-    output: str,
-    full: bool,
-    snapshots: int | None,
-    seed: int,
-    workers: int | None,
-    scheduler: str | None,
-) -> None:
+def figures(output: str, full: bool, scheduler: str | None, **chosen: Value) -> None:
     """Redraw the paper's nine figures, each with its data as CSV."""
     from hetopt.studies.figures import FULL, QUICK, draw_all
 
-    if full and snapshots is not None:
+    if (count := chosen.pop("snapshots")) is not None and full:
         raise InputError("give either --full or --snapshots, not both")
-    count = whole("--snapshots", FULL if full else QUICK if snapshots is None else snapshots, 4)
+    count = whole("--snapshots", FULL if full else QUICK if count is None else count, 4)
+    whole("--seed", chosen["seed"], 0)
     with options.dask_client(scheduler) as client:
-        for picture in draw_all(output, count, whole("--seed", seed, 0), workers, client):
+        for picture in draw_all(output, snapshots=count, client=client, **chosen):
             show([str(picture)])
 
 
@@ -169,11 +156,6 @@ def _field_and_values(text: str) -> tuple[str, list[float]]:
     return field.strip(), [float(f"{value:.12g}") for value in spaced]
 
 
-def _show(table: Table, columns: Sequence[str], left: int) -> None:
-    columns = list(dict.fromkeys(columns))
-    show(aligned([columns, *([cell(row[name]) for name in columns] for row in table)], left))
-
-
-def _wrote(chosen: dict[str, Any]) -> None:
+def _wrote(chosen: dict[str, Value]) -> None:
     for path in filter(None, (chosen["output"], chosen["plot"])):
         say(f"Wrote {path}")

@@ -1,75 +1,76 @@
 """The paper's problems as global solvers want them: plain numbers, and few nonconvex terms.
 
 A share may be exactly 0 here, so one model covers every face of the simplex. Tiers are numbered
-from 1, in the network's order.
-"""
+from 1, in the network's order. With w the tiers' weights, the utility is
 
-from typing import Any
+    Σ h_k A_k + Σ w_k A_k ln(η_k / A_k) + Σ w_k A_k c_k,    h_k = w_k ln(W log2(1 + τ_k) λ_k / λ_u),
+
+and each w_k c_k has the factor f_k = w_k G κ τ_k.
+"""
 
 import numpy as np
 import pyomo.environ as pyo
 
-from hetopt.network import limits
 from hetopt.problem import Problem
+from hetopt.support.types import Array, Component, Expr
 from hetopt.theory import paper, region
 from hetopt.theory.association import unbiased_shares
 from hetopt.theory.utility import matching_spectrum, utility
-from hetopt.validation import Array
 
 
 def suits(problem: Problem) -> bool:
     return problem.analysis == "paper" and problem.fair_weights is not None
 
 
-def build(problem: Problem, start: Array) -> Any:
+def build(problem: Problem, start: Array) -> Component:
     """The model at a feasible `start`. Its bounds cut off only points that are worse than that."""
     network = problem.network
-    weight = np.asarray(problem.fair_weights)
-    target = network.column("target_sir_linear")
-    slope = weight * paper.interference_factor(network, problem.link) * target
+    w = np.asarray(problem.fair_weights)
+    tau = network.column("target_sir_linear")
+    f = w * paper.interference_factor(network, problem.link) * tau
     crowd = network.users_per_km2 / network.column("density_per_km2")
-    height = weight * np.log(network.bandwidth_mhz * np.log2(1 + target) / crowd)
+    h = w * np.log(network.bandwidth_mhz * np.log2(1 + tau) / crowd)
 
     m = pyo.ConcreteModel("hetopt")
-    m.tiers = pyo.RangeSet(len(weight))
-    m.user_share = _variable(m, start, *limits.user_bounds(network, problem.spectrum))
+    m.tiers = pyo.RangeSet(len(w))
+    m.user_share = _variable(m, start, *problem.allowed.users)
     m.all_users = pyo.Constraint(expr=sum(m.user_share.values()) == 1)
     A = list(m.user_share.values())
     if problem.shared:
         # The rest of the utility is at most this, which caps the penalty of a good point.
-        most = height.max() + weight.max() * np.log(len(A))
+        most = h.max() + w.max() * np.log(len(A))
         room = most - float(utility(problem, start, np.ones(len(A)))) + 1
-        rest = -_dot(weight, [a * pyo.log(a) for a in A]) - _penalty(m, problem, slope, start, room)
+        rest = -_dot(w, [a * pyo.log(a) for a in A]) - _penalty(m, problem, f, start, room)
     else:
-        rest = _spectrum(m, problem, weight, start) - _dot(slope, [a**2 for a in A])
-    if region.caps_spread(network):
-        unbiased, ratio = unbiased_shares(network), region.cell_ratio(network)
+        rest = _spectrum(m, problem, w, start) - _dot(f, [a**2 for a in A])
+    if problem.allowed.caps_spread:
+        unbiased, ratio = unbiased_shares(network), region.cell_ratio(problem)
         cell = {k: A[k - 1] / float(unbiased[k - 1]) for k in m.tiers}
         least = float(np.clip((start / unbiased).min(), 1 / ratio, 1))
         m.least_cell = pyo.Var(bounds=(1 / ratio, 1), initialize=least)
         m.least_bias = pyo.Constraint(m.tiers, rule=lambda _, k: cell[k] >= m.least_cell)
         m.most_bias = pyo.Constraint(m.tiers, rule=lambda _, k: cell[k] <= ratio * m.least_cell)
-    m.utility = pyo.Objective(expr=_dot(height, A) + rest, sense=pyo.maximize)
+    m.utility = pyo.Objective(expr=_dot(h, A) + rest, sense=pyo.maximize)
     return m
 
 
-def _spectrum(m: Any, problem: Problem, weight: Array, start: Array) -> Any:
+def _spectrum(m: Component, problem: Problem, w: Array, start: Array) -> Expr:
     """Σ w_k A_k ln(η_k / A_k)"""
     band = matching_spectrum(problem, start)
-    m.spectrum_share = eta = _variable(m, band, *limits.bounds(problem.network, "spectrum"))
+    m.spectrum_share = eta = _variable(m, band, *problem.allowed.band)
     A = m.user_share
-    if np.ptp(weight) == 0 and all(v.bounds == (0, 1) for v in eta.values()):
+    if np.ptp(w) == 0 and all(v.bounds == (0, 1) for v in eta.values()):
         # Theorems 1 and 4. A global solver cannot see that A ln(η/A) is concave.
         m.spectrum_follows_users = pyo.Constraint(m.tiers, rule=lambda _, k: eta[k] == A[k])
         return 0
     m.all_spectrum = pyo.Constraint(expr=sum(eta.values()) == 1)
-    return _dot(weight, [A[k] * pyo.log(eta[k]) - A[k] * pyo.log(A[k]) for k in m.tiers])
+    return _dot(w, [A[k] * pyo.log(eta[k]) - A[k] * pyo.log(A[k]) for k in m.tiers])
 
 
-def _penalty(m: Any, problem: Problem, slope: Array, start: Array, room: float) -> Any:
+def _penalty(m: Component, problem: Problem, f: Array, start: Array, room: float) -> Expr:
     """(Σ slope_k s_k x_k^p) (Σ s_j x_j^(2 − p)) with x = A/s, and one variable for each sum."""
     s, p = paper.shared_penalty_form(problem.network, problem.link)
-    sums = {"sensitivity": (slope * s, p), "interference": (s, 2 - p)}
+    sums = {"sensitivity": (f * s, p), "interference": (s, 2 - p)}
     # By Jensen's inequality Σ s x^q ≥ 1 outside 0 < q < 1. Inside, it is least at a corner.
     least = {
         name: (c / s).min() if not 0 < q < 1 else (c * s**-q).min() for name, (c, q) in sums.items()
@@ -86,9 +87,9 @@ def _penalty(m: Any, problem: Problem, slope: Array, start: Array, room: float) 
         m.tiers, rule=lambda _, k: m.user_share[k] == float(s[k - 1]) * x[k]
     )
     if p in (1, 2):  # The second sum is 1.
-        return _dot(slope * s, [v**p for v in x.values()])
+        return _dot(f * s, [v**p for v in x.values()])
     if p == 0:
-        return float(slope @ s) * _dot(s, [v**2 for v in x.values()])
+        return float(f @ s) * _dot(s, [v**2 for v in x.values()])
     for name, (c, q) in sums.items():
         total = _dot(c, [v**q for v in x.values()])
         bounds = (float(least[name]), float(most[name]))
@@ -98,7 +99,7 @@ def _penalty(m: Any, problem: Problem, slope: Array, start: Array, room: float) 
     return m.sensitivity * m.interference
 
 
-def _variable(m: Any, start: Array, low: Array, high: Array) -> Any:
+def _variable(m: Component, start: Array, low: Array, high: Array) -> Expr:
     return pyo.Var(
         m.tiers,
         bounds=lambda _, k: (float(low[k - 1]), float(high[k - 1])),
@@ -106,5 +107,5 @@ def _variable(m: Any, start: Array, low: Array, high: Array) -> Any:
     )
 
 
-def _dot(numbers: Array, terms: list[Any]) -> Any:
+def _dot(numbers: Array, terms: list[Expr]) -> Expr:
     return sum(c * term for c, term in zip(numbers.tolist(), terms, strict=True))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import Self
 
 import cloudpickle
 import numpy as np
@@ -13,13 +13,12 @@ from pyomo.core.expr import identify_variables
 from hetopt.errors import UnsuitableError
 from hetopt.formulations import pyomo_cases
 from hetopt.formulations import pyomo_parts as parts
-from hetopt.formulations.expressions import Block, log, vector
+from hetopt.formulations.expressions import log, vector
 from hetopt.formulations.quadrature import Kernels
-from hetopt.network import limits
 from hetopt.problem import Problem
+from hetopt.support.types import Array, Component, Expr
 from hetopt.theory import region
 from hetopt.theory.association import unbiased_shares
-from hetopt.validation import Array
 
 MAX_PAIRWISE_TIERS = 16
 
@@ -42,7 +41,7 @@ class _Record:
         self.problem, self.first = cloudpickle.loads(state)
 
 
-def fill(b: Block, problem: Problem, inputs: Mapping[parts.Key, Any]) -> None:
+def fill(b: Component, problem: Problem, inputs: Mapping[parts.Key, Expr]) -> None:
     """Build `problem` on b. `inputs` takes the place of some of its numbers."""
     if _has_kernels(problem) and problem.shared and len(problem.network.tiers) > MAX_PAIRWISE_TIERS:
         raise UnsuitableError(
@@ -59,7 +58,7 @@ def fill(b: Block, problem: Problem, inputs: Mapping[parts.Key, Any]) -> None:
     _begin(b, problem, region.start(problem) * (1 - 2.0**-44))
 
 
-def standalone(problem: Problem) -> Block:
+def standalone(problem: Problem) -> Component:
     """A whole model that is one block, and maximises its utility."""
     model = pyo.ConcreteModel("hetopt")
     fill(model, problem, {})
@@ -67,7 +66,7 @@ def standalone(problem: Problem) -> Block:
     return model
 
 
-def update(b: Block, problem: Problem) -> None:
+def update(b: Component, problem: Problem) -> None:
     """Give the block the numbers of another problem of the same structure."""
     b.numbers.store_values(parts.numbers(problem), check=False)
     _begin(b, problem, region.start(problem))
@@ -75,24 +74,24 @@ def update(b: Block, problem: Problem) -> None:
 
 def structure(problem: Problem) -> tuple[object, ...]:
     """What problems must have in common to share one block."""
-    network, spread = problem.network, problem.network.limits.max_bias_spread_db
+    network, spread = problem.network, problem.allowed.spread_db
     return (
         network.names, problem.link, problem.spectrum, problem.analysis, problem.objective,
-        None if spread is None else spread > 0, parts.counts_idle_tiers(problem),
+        spread == 0, spread == math.inf, parts.counts_idle_tiers(problem),
         _has_kernels(problem) and Kernels.arguments(network),
     )  # fmt: skip
 
 
-def is_filled(b: Block) -> bool:
+def is_filled(b: Component) -> bool:
     return isinstance(getattr(b, "hetopt_record", None), _Record)
 
 
-def has_moved(b: Block) -> bool:
+def has_moved(b: Component) -> bool:
     """Whether a solver or the user has set the shares since `fill`."""
     return [share.value for share in b.user_share.values()] != b.hetopt_record.first
 
 
-def planned(b: Block) -> Problem:
+def planned(b: Component) -> Problem:
     """The block's problem, with the present values of its inputs."""
     network = b.hetopt_record.problem.network
     for (key, tier), given in b.inputs.items():
@@ -103,12 +102,13 @@ def planned(b: Block) -> Problem:
     return replace(b.hetopt_record.problem, network=network)
 
 
-def confined(b: Block) -> Problem:
+def confined(b: Component) -> Problem:
     """The block's problem, with its limits narrowed to the variables' bounds and fixed values."""
     problem: Problem = b.hetopt_record.problem
     network = problem.network
+    allowed = {"user": problem.allowed.users, "spectrum": problem.allowed.band}
     for kind, variables in _variables(b).items():
-        for (k, v), *old in zip(variables.items(), *limits.bounds(network, kind), strict=True):
+        for (k, v), *old in zip(variables.items(), *allowed[kind], strict=True):
             low, high = np.clip((v.value, v.value) if v.fixed else v.bounds, 0, 1).astype(float)
             for end, was, now in zip(("min", "max"), old, (low, high), strict=True):
                 if abs(now - was) > parts.FLOOR_SHARE:
@@ -116,12 +116,9 @@ def confined(b: Block) -> Problem:
     return replace(problem, network=network)
 
 
-def outside_constraints(b: Block) -> list[str]:
+def outside_constraints(b: Component) -> list[str]:
     """The names of the user's constraints and bounds that act on the block's shares."""
-    spectrum = b.hetopt_record.problem.spectrum
-    own, now = (
-        limits.limits_of(p.network, spectrum) for p in (b.hetopt_record.problem, confined(b))
-    )
+    own, now = b.hetopt_record.problem.allowed.limits, confined(b).allowed.limits
     names = [
         _variables(b)[limit.key.split("_")[1]][limit.field.rpartition(".")[0]].name
         for limit in now
@@ -137,7 +134,7 @@ def outside_constraints(b: Block) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def start(b: Block, share: Array) -> None:
+def start(b: Component, share: Array) -> None:
     """Put the variables at these user shares. Those that the user has fixed stay."""
     for variables in _variables(b).values():
         for variable, part in zip(variables.values(), share.tolist(), strict=True):
@@ -148,25 +145,25 @@ def start(b: Block, share: Array) -> None:
         b.least_cell.set_value(float(cells.min()), skip_validation=True)
 
 
-def shares(b: Block) -> tuple[Array, Array]:
+def shares(b: Component) -> tuple[Array, Array]:
     """The present user and spectrum shares."""
     user, band = ([pyo.value(v[k]) for k in b.tiers] for v in (b.user_share, b.spectrum_share))
     return np.array(user, float), np.array(band, float)
 
 
-def log_cells(b: Block) -> Array:
+def log_cells(b: Component) -> Array:
     """The logarithm of each tier's share of users over its share without bias."""
     net = parts.Given(b, b.hetopt_record.problem, {})
     return log((vector(b.user_share.values()) + net.cushion) / net.unbiased)
 
 
-def _begin(b: Block, problem: Problem, share: Array) -> None:
+def _begin(b: Component, problem: Problem, share: Array) -> None:
     b.hetopt_record = _Record(problem, share.tolist())
     parts.obey_share_limits(b, problem)
     start(b, share)
 
 
-def _variables(b: Block) -> dict[str, Any]:
+def _variables(b: Component) -> dict[str, Expr]:
     both = {"user": b.user_share, "spectrum": b.spectrum_share}
     return {kind: shares for kind, shares in both.items() if shares.ctype is pyo.Var}
 

@@ -1,64 +1,48 @@
-"""The concave problems in CVXPY: each tier's utility A_k U_k and its log coverage c_k.
+"""The concave problems in CVXPY. docs/proofs.md derives their cones.
 
-ln W is left out here, because the bandwidth may be a variable. docs/proofs.md derives the cones.
+Each function builds one problem on the model m. Its names are the paper's, and each is a vector
+with an entry for each tier. AU is A_k U_k, where U is the mean of ln(rate) over a tier's users, and
+c is the mean of ln(coverage). `net[…]` is a parameter, named by its formula.
+
+As u_k = A_k λ_u / λ_k, the term −A_k ln u_k is A_k ln(λ_k / λ_u) plus the entropy −A_k ln A_k.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
-
 import cvxpy as cp
-import numpy as np
+
+from hetopt.formulations.cvxpy_parts import Given, Model, interference, mean_over_users, obey_limits
 
 
-class Terms(NamedTuple):
-    """The variables, and the network's numbers as parameters."""
-
-    A: Any
-    eta: Any
-    height: Any  # ln(log2(1 + τ_k) λ_k / λ_u)
-    slope: Any  # κ τ_k on the downlink, G κ τ_k on the uplink
-    x: Any  # A over the reference shares s, which keeps the cones well scaled
-    pair: Any  # slope_k s_j
-    root_pair: Any  # √(slope_k s_k s_j)
-    constraints: list[Any]
+def shared_downlink(m: Model, net: Given) -> None:
+    """Maximise Σ A_k [ ln(W log2(1 + τ_k)) − ln u_k − κ τ_k Σ_j A_j B_k / B_j ]."""
+    A = m.user_share = cp.Variable(net.K, nonneg=True, name="user_share")
+    m.constraints = [cp.sum(A) == 1]
+    obey_limits(m, net)
+    Ac, c = interference(m, net, p=1 + net.alpha / 2)
+    AU = cp.multiply(net["ln(W log2(1 + τ) λ / λ_u)"], A) + cp.entr(A) + Ac
+    m.utility = mean_over_users(m, net, AU, c)
 
 
-Case = tuple[Any, Callable[[], Any]]
+def shared_uplink(m: Model, net: Given) -> None:
+    """Maximise Σ A_k [ ln(W log2(1 + τ_k)) − ln u_k − G κ τ_k Σ_j A_j (u_j / u_k)^(e − 1) ]."""
+    A = m.user_share = cp.Variable(net.K, nonneg=True, name="user_share")
+    m.constraints = [cp.sum(A) == 1]
+    obey_limits(m, net)
+    Ac, c = interference(m, net, p=2 - net.e)
+    AU = cp.multiply(net["ln(W log2(1 + τ) λ / λ_u)"], A) + cp.entr(A) + Ac
+    m.utility = mean_over_users(m, net, AU, c)
 
 
-def orthogonal(t: Terms) -> Case:
-    """A_k [ ln(η_k log2(1 + τ_k)) − ln u_k − κ τ_k A_k ], with G κ for κ on the uplink."""
-    A = t.A
-    utility = cp.multiply(t.height, A) - cp.rel_entr(A, t.eta) - cp.multiply(t.slope, cp.square(A))
-    return utility, lambda: -cp.multiply(t.slope, A)
+def orthogonal(m: Model, net: Given) -> None:
+    """Maximise Σ A_k [ ln(W η_k log2(1 + τ_k)) − ln u_k − G κ τ_k A_k ]. The downlink has G = 1."""
+    A = m.user_share = cp.Variable(net.K, nonneg=True, name="user_share")
+    eta = m.spectrum_share = cp.Variable(net.K, nonneg=True, name="spectrum_share")
+    m.constraints = [cp.sum(A) == 1, cp.sum(eta) == 1]
+    obey_limits(m, net)
+    Ac, c = -cp.multiply(net["G κ τ"], cp.square(A)), -cp.multiply(net["G κ τ"], A)
+    AU = cp.multiply(net["ln(W log2(1 + τ) λ / λ_u)"], A) - cp.rel_entr(A, eta) + Ac
+    m.utility = mean_over_users(m, net, AU, lambda: c)
 
 
-def shared(t: Terms, p: float) -> Case:
-    """A_k [ ln log2(1 + τ_k) − ln u_k + c_k ], where c_k = −slope_k Σ_j s_j x_k^(p−1) x_j^(2−p).
-
-    p is 1 + α/2 on the downlink and 2 − εα/2 on the uplink.
-    """
-    uncovered = cp.multiply(t.height, t.A) + cp.entr(t.A)
-    if p == 1:
-        return uncovered - cp.multiply(t.slope, t.A), lambda: -t.slope
-    penalty = cp.sum(cp.square(cp.multiply(t.root_pair, _products(t, p / 2))), axis=1)
-
-    def log_coverage() -> Any:
-        loss = cp.sum(cp.multiply(t.pair, _products(t, p - 1)), axis=1)
-        # The cones are tight only where an objective wants less loss. pos() tells CVXPY so.
-        return -loss if p == 2 else -cp.pos(loss)
-
-    return uncovered - penalty, log_coverage
-
-
-def _products(t: Terms, r: float) -> Any:
-    """Upper bounds on x_k^r x_j^(1 − r), which is convex for r ≥ 1 and for r ≤ 0."""
-    n = t.A.size
-    own, other = t.x[np.repeat(np.arange(n), n)], t.x[np.tile(np.arange(n), n)]
-    if r <= 0:
-        own, other, r = other, own, 1 - r
-    if r == 1:
-        return cp.reshape(own, (n, n), order="C")
-    bound = cp.Variable(n * n)
-    t.constraints.append(cp.PowCone3D(bound, other, own, np.full(n * n, 1 / r)))
-    return cp.reshape(bound, (n, n), order="C")
+def build(m: Model, net: Given) -> None:
+    shared = shared_downlink if net.problem.link == "downlink" else shared_uplink
+    (shared if net.problem.shared else orthogonal)(m, net)

@@ -5,19 +5,16 @@ They are NumPy arrays of objects. A single value is a vector of one entry, which
 
 import math
 from collections.abc import Iterable
-from typing import Any, TypeAlias
 
 import numpy as np
 import pyomo.environ as pyo
 
-from hetopt.validation import Array
-
-Block: TypeAlias = Any
+from hetopt.support.types import Array, Expr
 
 log = np.frompyfunc(pyo.log, 1, 1)
 
 
-def vector(entries: Iterable[Any]) -> Array:
+def vector(entries: Iterable[Expr]) -> Array:
     return np.fromiter(entries, object)
 
 

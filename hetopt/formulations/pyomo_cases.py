@@ -6,7 +6,7 @@ with an entry for each tier. U is the mean of ln(rate) over a tier's users, and 
 
 import pyomo.environ as pyo
 
-from hetopt.formulations.expressions import Block, log, log2, ratios, total
+from hetopt.formulations.expressions import log, log2, ratios, total
 from hetopt.formulations.pyomo_parts import (
     Given,
     biases,
@@ -18,9 +18,10 @@ from hetopt.formulations.pyomo_parts import (
     user_shares,
 )
 from hetopt.formulations.quadrature import busy
+from hetopt.support.types import Component
 
 
-def shared_downlink(m: Block, net: Given) -> None:
+def shared_downlink(m: Component, net: Given) -> None:
     """Maximise Σ A_k [ ln(W log2(1 + τ_k)) − ln u_k − κ τ_k Σ_j A_j B_k / B_j ]."""
     A = user_shares(m, net)
     m.all_users = pyo.Constraint(expr=sum(A) == 1)
@@ -31,7 +32,7 @@ def shared_downlink(m: Block, net: Given) -> None:
     m.utility = mean_over_users(m, net, A, U, c)
 
 
-def shared_uplink(m: Block, net: Given) -> None:
+def shared_uplink(m: Component, net: Given) -> None:
     """Maximise Σ A_k [ ln(W log2(1 + τ_k)) − ln u_k − G κ τ_k Σ_j A_j (u_j / u_k)^(e − 1) ]."""
     A = user_shares(m, net)
     m.all_users = pyo.Constraint(expr=sum(A) == 1)
@@ -42,7 +43,7 @@ def shared_uplink(m: Block, net: Given) -> None:
     m.utility = mean_over_users(m, net, A, U, c)
 
 
-def orthogonal(m: Block, net: Given) -> None:
+def orthogonal(m: Component, net: Given) -> None:
     """Maximise Σ A_k [ ln(W η_k log2(1 + τ_k)) − ln u_k − G κ τ_k A_k ]. The downlink has G = 1."""
     A, eta = user_shares(m, net), spectrum_shares(m, net)
     m.all_users = pyo.Constraint(expr=sum(A) == 1)
@@ -54,7 +55,7 @@ def orthogonal(m: Block, net: Given) -> None:
     m.utility = mean_over_users(m, net, A, U, c)
 
 
-def refined_shared(m: Block, net: Given) -> None:
+def refined_shared(m: Component, net: Given) -> None:
     """Maximise Σ A_k [ ln(W log2(1 + τ_k)) − E ln(1 + N_k) + c_k ].
 
     Downlink: c_k = −Σ_j A_j L(τ_k B_k / B_j).
@@ -72,7 +73,7 @@ def refined_shared(m: Block, net: Given) -> None:
     m.utility = mean_over_users(m, net, A, U, c)
 
 
-def refined_orthogonal(m: Block, net: Given) -> None:
+def refined_orthogonal(m: Component, net: Given) -> None:
     """Maximise Σ A_k [ ln(W η_k log2(1 + τ_k)) − E ln(1 + N_k) + c_k ].
 
     Downlink: c_k = −A_k L(τ_k). Uplink: c_k = −A_k p_k R(τ_k).
@@ -90,7 +91,7 @@ def refined_orthogonal(m: Block, net: Given) -> None:
     m.utility = mean_over_users(m, net, A, U, c)
 
 
-def build(m: Block, net: Given) -> None:
+def build(m: Component, net: Given) -> None:
     problem = net.problem
     if problem.analysis == "refined":
         case = refined_shared if problem.shared else refined_orthogonal

@@ -10,20 +10,18 @@ Three rules keep a block right whatever its user does to it:
 import math
 from collections.abc import Mapping
 from functools import cache, cached_property
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from hetopt.formulations.expressions import Block, log2, ratios, vector
+from hetopt.formulations.expressions import log2, ratios, vector
 from hetopt.formulations.quadrature import Kernels, busy
-from hetopt.network import limits
 from hetopt.nlp.components import FLOOR
 from hetopt.objectives import Parts
 from hetopt.problem import Problem
+from hetopt.support.types import Array, Component, Expr
 from hetopt.theory import paper, region
 from hetopt.theory.association import nearest_station_shares, unbiased_shares
-from hetopt.validation import Array
 
 Key = tuple[str, str]  # a number's name, and its tier's or ""
 
@@ -46,7 +44,7 @@ def numbers(problem: Problem) -> dict[Key, float]:
         "e": paper.uplink_exponent(network),
         "G": paper.gamma_factor(network, problem.link) if problem.analysis == "paper" else 1.0,
         "reach": float(density @ power ** (2 / alpha)),
-        "cell_ratio": region.cell_ratio(network) if region.caps_spread(network) else 0.0,
+        "cell_ratio": region.cell_ratio(problem) if problem.allowed.caps_spread else 0.0,
     }
     columns = {
         "density_per_km2": density,
@@ -72,7 +70,7 @@ def counts_idle_tiers(problem: Problem) -> bool:
 class Given:
     """The network under the paper's names: the block's parameters, or the user's `inputs`."""
 
-    def __init__(self, m: Block, problem: Problem, inputs: Mapping[Key, Any]) -> None:
+    def __init__(self, m: Component, problem: Problem, inputs: Mapping[Key, Expr]) -> None:
         def each(key: str, tiers: tuple[str, ...] = problem.network.names) -> Array:
             return vector(inputs.get((key, k), m.numbers[key, k]) for k in tiers)
 
@@ -89,7 +87,7 @@ class Given:
         return Kernels.of(self.problem.network)
 
 
-def user_shares(m: Block, net: Given) -> Array:
+def user_shares(m: Component, net: Given) -> Array:
     """The variables A_k."""
     m.user_share = pyo.Var(
         m.tiers, bounds={k: (m.numbers["least", k], _NO_MAXIMUM) for k in m.tiers}
@@ -102,16 +100,15 @@ def user_shares(m: Block, net: Given) -> Array:
     return A + net.cushion if counts_idle_tiers(net.problem) else A
 
 
-def spectrum_shares(m: Block, net: Given) -> Array:
+def spectrum_shares(m: Component, net: Given) -> Array:
     """The variables η_k."""
     m.spectrum_share = pyo.Var(m.tiers, bounds=(0, _NO_MAXIMUM))
     return vector(m.spectrum_share.values())
 
 
-def obey_share_limits(m: Block, problem: Problem) -> None:
-    network = problem.network
-    allowed = [(m.user_share, limits.user_bounds(network, problem.spectrum))]
-    allowed += [(m.spectrum_share, limits.bounds(network, "spectrum"))] * (not problem.shared)
+def obey_share_limits(m: Component, problem: Problem) -> None:
+    allowed = [(m.user_share, problem.allowed.users)]
+    allowed += [(m.spectrum_share, problem.allowed.band)] * (not problem.shared)
     for variables, ends in allowed:
         for variable, low, high in zip(variables.values(), *map(list, ends), strict=True):
             if (low, high) == (0, 1):
@@ -140,14 +137,13 @@ def peak_rates(eta: Array, net: Given) -> Array:
     return net.W * (eta + net.cushion) * log2(1 + net.tau)
 
 
-def cap_bias_spread(m: Block, A: Array, net: Given) -> None:
+def cap_bias_spread(m: Component, A: Array, net: Given) -> None:
     """Cells grow as bias^(2/α), so a cap on the spread of biases caps their ratio."""
-    spread = net.problem.network.limits.max_bias_spread_db
-    if spread is None:
+    if not net.problem.allowed.caps_spread:
         return
     cell = dict(zip(m.tiers, vector(m.user_share.values()) / net.unbiased, strict=True))
     m.least_cell = least = pyo.Var(bounds=(0, None))
-    if spread == 0:
+    if net.problem.allowed.spread_db == 0:
         m.least_bias = pyo.Constraint(m.tiers, rule={k: cell[k] == least for k in m.tiers})
     else:
         most = m.numbers["cell_ratio", ""] * least
@@ -155,7 +151,7 @@ def cap_bias_spread(m: Block, A: Array, net: Given) -> None:
         m.most_bias = pyo.Constraint(m.tiers, rule={k: cell[k] <= most for k in m.tiers})
 
 
-def mean_over_users(m: Block, net: Given, A: Array, U: Array, c: Array) -> Any:
+def mean_over_users(m: Component, net: Given, A: Array, U: Array, c: Array) -> Expr:
     """Σ A_k U_k, or else the problem's own objective, from the same parts."""
     share, eta = vector(m.user_share.values()), vector(m.spectrum_share[k] for k in m.tiers)
     u = loads(A, net)
@@ -174,11 +170,11 @@ def mean_over_users(m: Block, net: Given, A: Array, U: Array, c: Array) -> Any:
         spectrum_share=lambda: eta,
         load=lambda: share * net.lam_u / net.lam,
         log_coverage=lambda: share / (share + net.cushion) * c,  # 0 for a tier that is off
-        _utility=lambda: A * U,
-        _coverage=covered,
-        _rate=lambda: peak_rates(eta, net) * busy(u) / u * covered(),
+        tier_utility=lambda: A * U,
+        tier_coverage=covered,
+        tier_rate=lambda: peak_rates(eta, net) * busy(u) / u * covered(),
     )
-    return pyo.Expression(expr=net.problem.objective._formula(parts))
+    return pyo.Expression(expr=net.problem.objective.formula(parts))
 
 
 def _above_zero(A: Array, net: Given) -> Array:

@@ -4,15 +4,15 @@ None calls the hypergeometric function that `theory.refined` uses, so each check
 """
 
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import special
 
 from hetopt.formulations.expressions import log
 from hetopt.network import Network
+from hetopt.support.types import Array, Expr
 from hetopt.theory.load import SHAPE
-from hetopt.validation import Array
 
 _NODES = 8
 _PANEL, _END = 6.0, 24.0  # in ln w
@@ -38,7 +38,7 @@ class Kernels:
     def of(cls, network: Network) -> Self:
         return cls(*cls.arguments(network))
 
-    def rho(self, s: Any) -> Any:
+    def rho(self, s: Expr) -> Expr:
         """Two exact integrals, one easy for small s and one for large, blended smoothly."""
         delta = self._delta
         low = delta * s * sum(w / (1 + z * s) for z, w in self._low)
@@ -46,15 +46,15 @@ class Kernels:
         small, large = (1 / (1 + s)) ** 4, (s / (1 + s)) ** 4
         return (small * low + large * high) / (small + large)
 
-    def L(self, s: Any) -> Any:
+    def L(self, s: Expr) -> Expr:
         return self.rho(s) / self._delta - log(1 + s)
 
-    def R(self, s: Any) -> Any:
+    def R(self, s: Expr) -> Expr:
         if self._uplink is None:
             return self.rho(s)
         return s * sum(mass / (1 + w * s) for w, mass in self._uplink)
 
-    def mean_log_load(self, u: Any) -> Any:
+    def mean_log_load(self, u: Expr) -> Expr:
         """By the trapezoid rule in ln y."""
         step = 0.6
         y = np.exp(np.arange(3, -16 - self._decades * math.log(10), -step))
@@ -62,7 +62,7 @@ class Kernels:
         return sum(w * (1 - (1 + z * u) ** -(SHAPE + 1)) for w, z in terms)
 
 
-def busy(u: Any) -> Any:
+def busy(u: Expr) -> Expr:
     """p, the chance that a station with u users on average has any."""
     return 1 - (1 + u / SHAPE) ** -SHAPE
 

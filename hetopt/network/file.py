@@ -6,14 +6,14 @@ import tomllib
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import tomli_w
 
 from hetopt.errors import HetoptWarning, InputError
-from hetopt.files import FilePath, open_text, write_text
 from hetopt.network.model import Network
-from hetopt.validation import choice, shown
+from hetopt.support.files import FilePath, open_text, write_text
+from hetopt.support.types import Value
+from hetopt.support.validation import choice, shown
 
 MAX_BYTES = 2**20
 BUILTIN = "builtin:"
@@ -39,9 +39,21 @@ def models_folder() -> Path:
 
 
 def load(path: FilePath, *, encoding: str | None = None) -> Network:
-    """Read a network file. "builtin:NAME" reads one of the package's own, such as builtin:paper.
+    """Read a network file. A value that looks like a slip of units gets a warning.
 
-    `encoding`, such as "gbk", is that of a file that is not Unicode. By default it is detected.
+    Args:
+        path: A TOML file, or "builtin:NAME" for one of the package's own.
+        encoding: That of text which is not Unicode, such as "gbk". By default it is detected.
+
+    Returns:
+        A `Network`.
+
+    Raises:
+        InputError: The file cannot be read, or a key or a value is wrong.
+
+    Example:
+        >>> hetopt.load("builtin:paper").names
+        ('macro', 'femto')
     """
     builtin = isinstance(path, str) and path.startswith(BUILTIN)
     if builtin:
@@ -56,7 +68,26 @@ def load(path: FilePath, *, encoding: str | None = None) -> Network:
 
 
 def save(network: Network, path: FilePath, *, comment: str = "", overwrite: bool = False) -> None:
-    """Write a network file, with `comment` at its head."""
+    """Write a network file, atomically.
+
+    Args:
+        network: The network, as `load` returns it.
+        path: The TOML file.
+        comment: Text for the head of the file.
+        overwrite: Whether to replace a file that exists.
+
+    Returns:
+        Nothing.
+
+    Raises:
+        InputError: The file exists, or cannot be written.
+
+    Example:
+        >>> network = hetopt.load("builtin:paper")
+        >>> hetopt.save(network.with_value("users_per_km2", 60), "busy.toml")
+        >>> hetopt.load("busy.toml").users_per_km2
+        60.0
+    """
     data = network.to_dict()
     tiers = data.pop("tiers")
     lines = ("".join(c for c in line if c.isprintable()) for line in comment.splitlines())
@@ -86,7 +117,7 @@ def unit_slips(network: Network) -> Iterator[str]:
             yield f"{where}: a target SIR of {tier.target_sir_db:.4g} dB looks like a linear ratio"
 
 
-def _parse(text: str) -> dict[str, Any]:
+def _parse(text: str) -> dict[str, Value]:
     if not text.strip():
         raise InputError("the file is empty; `hetopt init` writes an example")
     pieces = _STRINGS_AND_COMMENTS.split(text)

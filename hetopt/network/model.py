@@ -6,32 +6,37 @@ import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from hetopt.errors import InputError
-from hetopt.validation import Array, choice, number, shown, suggestion, whole
+from hetopt.support.types import Array, Value
+from hetopt.support.validation import choice, number, settle, shown, suggestion, whole
 
 FORMAT = 1
 MAX_TIERS = 64
 MAX_NAME = 100
 
 SHARE_LIMITS = {
-    "min_user_share": 0.0,
-    "max_user_share": 1.0,
-    "min_spectrum_share": 0.0,
-    "max_spectrum_share": 1.0,
-}
+    "min_user_share": 0.0, "max_user_share": 1.0,
+    "min_spectrum_share": 0.0, "max_spectrum_share": 1.0,
+}  # fmt: skip
 # Each logarithmic field's linear spelling, its value in dB at 1, and its range in dB.
 _DECIBELS = {
     "power_dbm": ("power_w", 30, -120, 180),
     "target_sir_db": ("target_sir_linear", 0, -60, 60),
 }
-_TIER_NUMBERS = (
-    "density_per_km2", "power_dbm", "power_w", "target_sir_db", "target_sir_linear", *SHARE_LIMITS
-)  # fmt: skip
-_NETWORK_NUMBERS = ("bandwidth_mhz", "path_loss_exponent", "users_per_km2", "power_control")
+# The range of every other key. The file, `with_value`, sweeps and tables all go by these.
+_TIER_RANGES = {"density_per_km2": (1e-12, 1e12), **dict.fromkeys(SHARE_LIMITS, (0, 1))}
+_NETWORK_RANGES = {
+    "bandwidth_mhz": (1e-12, 1e12),
+    "path_loss_exponent": (2, 10),
+    "users_per_km2": (1e-12, 1e12),
+    "power_control": (0, 1),
+}
+TIER_KEYS = (*_TIER_RANGES, *_DECIBELS, *(linear for linear, *_ in _DECIBELS.values()))
+NETWORK_KEYS = tuple(_NETWORK_RANGES)
 
 
 @dataclass(frozen=True, init=False)
@@ -61,17 +66,13 @@ class Tier:
         min_spectrum_share: float = 0.0,
         max_spectrum_share: float = 1.0,
     ) -> None:
-        values: dict[str, Any] = {"name": tier_name(name)}
-        bounds = (min_user_share, max_user_share, min_spectrum_share, max_spectrum_share)
+        given = locals()
+        settle(self, name=tier_name(name))
         try:
-            values["density_per_km2"] = number("density_per_km2", density_per_km2, 1e-12, 1e12)
-            values["power_dbm"] = _decibels("power_dbm", power_dbm, power_w)
-            values["target_sir_db"] = _decibels("target_sir_db", target_sir_db, target_sir_linear)
-            for key, bound in zip(SHARE_LIMITS, bounds, strict=True):
-                values[key] = number(key, bound, 0, 1)
+            settle(self, **{k: number(k, given[k], *ends) for k, ends in _TIER_RANGES.items()})
+            settle(self, **{k: _decibels(k, given[k], given[v[0]]) for k, v in _DECIBELS.items()})
         except InputError as error:
             raise InputError(f"tier {shown(name)}: {error}") from None
-        vars(self).update(values)
 
     @property
     def power_w(self) -> float:
@@ -91,13 +92,13 @@ class Limits:
     resource_blocks: int | None = None
 
     def __post_init__(self) -> None:
-        values = vars(self)
-        for key, low, high in (("max_bias_spread_db", 0, 300), ("bias_step_db", 0.001, 100)):
-            if values[key] is not None:
-                values[key] = number(f"limits.{key}", values[key], low, high)
-        if self.resource_blocks is not None:
-            blocks = whole("limits.resource_blocks", self.resource_blocks, 1, 100_000)
-            values["resource_blocks"] = blocks
+        for key, check, low, high in (
+            ("max_bias_spread_db", number, 0, 300),
+            ("bias_step_db", number, 0.001, 100),
+            ("resource_blocks", whole, 1, 100_000),
+        ):
+            if (value := getattr(self, key)) is not None:
+                settle(self, **{key: check(f"limits.{key}", value, low, high)})  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,15 +122,10 @@ class Network:
         for name in names:
             if names.count(name) > 1:
                 raise InputError(f"duplicate tier name {shown(name)}; give each tier its own name")
-        vars(self).update(
-            bandwidth_mhz=number("bandwidth_mhz", self.bandwidth_mhz, 1e-12, 1e12),
-            path_loss_exponent=number(
-                "path_loss_exponent", self.path_loss_exponent, 2, 10, above=True
-            ),
-            users_per_km2=number("users_per_km2", self.users_per_km2, 1e-12, 1e12),
-            power_control=number("power_control", self.power_control, 0, 1),
-            tiers=tuple(self.tiers),
-        )
+        for key, ends in _NETWORK_RANGES.items():
+            value = number(key, getattr(self, key), *ends, above=key == "path_loss_exponent")
+            settle(self, **{key: value})
+        settle(self, tiers=tuple(self.tiers))
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -147,9 +143,9 @@ class Network:
         return {}
 
     @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+    def from_dict(cls, data: Mapping[str, Value]) -> Self:
         """Build a network from the keys of a network file."""
-        required = (*_NETWORK_NUMBERS, "tiers")
+        required = (*NETWORK_KEYS, "tiers")
         top = _table("the network", data, (*required, "limits", "format"), required)
         if top.pop("format", FORMAT) != FORMAT:
             raise InputError(f"format must be {FORMAT}; a later format needs a later hetopt")
@@ -157,29 +153,30 @@ class Network:
             raise InputError("tiers must be a list of tables: head each with [[tiers]]")
         _count_tiers(top["tiers"])
         top["tiers"] = [
-            Tier(**_table(f"tier {n}", tier, ("name", *_TIER_NUMBERS), ("name", "density_per_km2")))
+            Tier(**_table(f"tier {n}", tier, ("name", *TIER_KEYS), ("name", "density_per_km2")))
             for n, tier in enumerate(top["tiers"], 1)
         ]
         known = [field.name for field in fields(Limits)]
         top["limits"] = Limits(**_table("[limits]", top.get("limits", {}), known, ()))
         return cls(**top)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Value]:
         """The keys of a network file. Limits that are not set are left out."""
-        data: dict[str, Any] = {key: getattr(self, key) for key in _NETWORK_NUMBERS}
+        data: dict[str, Value] = {key: getattr(self, key) for key in NETWORK_KEYS}
         if limits := {k: v for k, v in asdict(self.limits).items() if v is not None}:
             data["limits"] = limits
         data["tiers"] = [
-            {k: v for k, v in vars(tier).items() if v != SHARE_LIMITS.get(k)} for tier in self.tiers
+            {k: v for k, v in asdict(tier).items() if v != SHARE_LIMITS.get(k)}
+            for tier in self.tiers
         ]
         return data
 
     def with_value(self, field: str, value: float | None) -> Self:
         """A copy with one field changed: "users_per_km2", "femto.power_dbm", "limits.…"."""
         owner, key = split_field(self, field)
-        change: dict[str, Any] = {key: value}
+        change: dict[str, Value] = {key: value}
         if owner is None:
-            if key in _NETWORK_NUMBERS:
+            if key in NETWORK_KEYS:
                 return replace(self, **change)
             return replace(self, limits=replace(self.limits, **change))
         change |= {db: None for db, (linear, *_) in _DECIBELS.items() if key == linear}
@@ -190,10 +187,10 @@ class Network:
 def split_field(network: Network, field: str, also: Sequence[str] = ()) -> tuple[str | None, str]:
     """A field's tier, if it has one, and its key. `also` lists further keys of a tier."""
     owner, _, key = str(field).rpartition(".")
-    if owner in network.names and key in (*_TIER_NUMBERS, *also):
+    if owner in network.names and key in (*TIER_KEYS, *also):
         return owner, key
-    known = [*_NETWORK_NUMBERS, *(f"limits.{f.name}" for f in fields(Limits))]
-    known += [f"{name}.{k}" for name in network.names for k in (*_TIER_NUMBERS, *also)]
+    known = [*NETWORK_KEYS, *(f"limits.{f.name}" for f in fields(Limits))]
+    known += [f"{name}.{k}" for name in network.names for k in (*TIER_KEYS, *also)]
     choice("field", field, known)
     return None, key
 
@@ -218,21 +215,21 @@ def _decibels(key: str, db: float | None, linear: float | None) -> float:
     return number(key, db, low, high)
 
 
-def _count_tiers(tiers: Sequence[Any]) -> None:
+def _count_tiers(tiers: Sequence[Value]) -> None:
     if not 1 <= len(tiers) <= MAX_TIERS:
         raise InputError(f"tiers must hold 1 to {MAX_TIERS} tiers, got {len(tiers)}")
 
 
 def _table(
     where: str, data: object, known: Collection[str], required: Collection[str]
-) -> dict[str, Any]:
+) -> dict[str, Value]:
     """A table's entries under their plain keys: lower case, without stray spaces."""
     if not isinstance(data, Mapping):
         raise InputError(f"{where} must be a table of keys and values, got {shown(data)}")
-    table: dict[str, Any] = {}
+    table: dict[str, Value] = {}
     for typed, value in data.items():
         key = re.sub(r"[\s-]+", "_", str(typed).strip().lower())
-        if key in _NETWORK_NUMBERS and key not in known:
+        if key in NETWORK_KEYS and key not in known:
             raise InputError(f"{where}: {key} belongs at the top of the file, above every table")
         if key not in known:
             raise InputError(f"{where}: unknown key {shown(typed)}; {suggestion(key, known)}")

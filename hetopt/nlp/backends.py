@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Mapping
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi
 import numpy as np
@@ -11,7 +11,8 @@ from pyomo.common.tee import capture_output
 
 from hetopt.errors import InputError
 from hetopt.nlp.program import Data
-from hetopt.validation import Array, shown
+from hetopt.support.types import Array, Expr, Value
+from hetopt.support.validation import shown
 
 _STATUS = {
     0: "Solve_Succeeded",
@@ -33,16 +34,16 @@ _STATUS = {
 }
 OPTIMAL, ACCEPTABLE, INFEASIBLE, BAD_OPTION, UNDEFINED = (_STATUS[n] for n in (0, 1, 2, -12, -13))
 
-Options = Mapping[str, Any]
+Options = Mapping[str, Value]
 
 
 class Functions(NamedTuple):
     """A program's symbols and expressions, under CasADi's names."""
 
-    x: Any
-    p: Any
-    f: Any
-    g: Any
+    x: Expr
+    p: Expr
+    f: Expr
+    g: Expr
 
 
 class Outcome(NamedTuple):
@@ -71,7 +72,7 @@ def name() -> str:
     return "cyipopt"
 
 
-def typed(options: Options) -> dict[str, Any]:
+def typed(options: Options) -> dict[str, Value]:
     """A user's options, each in the type that IPOPT takes for it.
 
     Its library, unlike its executable, refuses tol=1 for tol=1.0, max_iter="5", and True for "yes".
@@ -79,8 +80,8 @@ def typed(options: Options) -> dict[str, Any]:
     return {key: _typed(key, value) for key, value in options.items()}
 
 
-def _typed(key: str, value: Any) -> Any:
-    forms: list[Any] = [("no", "yes")[value] if isinstance(value, bool) else str(value)]
+def _typed(key: str, value: Value) -> Value:
+    forms: list[Value] = [("no", "yes")[value] if isinstance(value, bool) else str(value)]
     with contextlib.suppress(TypeError, ValueError):
         real = float(value)
         forms = [*([int(real)] if real.is_integer() else []), real, *forms]
@@ -125,7 +126,7 @@ def through_cyipopt(functions: Functions, options: Options) -> Solve:
     hessian = casadi.tril(casadi.hessian(sigma * q.f + casadi.dot(lam, q.g), q.x)[0])
     p = np.zeros(q.p.numel())
 
-    def compiled(result: Any, *more: Any) -> Any:
+    def compiled(result: Expr, *more: Expr) -> Expr:
         """A callback that writes into fixed arrays, which saves most of a call's cost."""
         entries = casadi.vertcat(casadi.SX(0, 1), *result.nonzeros())
         function = casadi.Function("callback", [q.p, q.x, *more], [entries])
@@ -136,7 +137,7 @@ def through_cyipopt(functions: Functions, options: Options) -> Solve:
             buffer.set_arg(i, array.data)
         buffer.set_res(0, output.data)
 
-        def call(*values: Any, _keep: Any = (function, buffer)) -> Array:
+        def call(*values: Expr, _keep: Expr = (function, buffer)) -> Array:
             for array, value in zip(inputs, values, strict=True):
                 array[:] = value
             evaluate()
@@ -144,7 +145,7 @@ def through_cyipopt(functions: Functions, options: Options) -> Solve:
 
         return call
 
-    def pattern(matrix: Any) -> Any:
+    def pattern(matrix: Expr) -> Expr:
         indices = tuple(np.array(part, int) for part in matrix.sparsity().get_triplet())
         return lambda: indices
 

@@ -1,13 +1,12 @@
 """Which of Pyomo's components a smooth program can hold, and the suffixes that it reads."""
 
-from typing import Any
-
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.suffix import SuffixFinder
 
 from hetopt.errors import InputError, UnsuitableError
+from hetopt.support.types import Component
 
 FLOOR = "hetopt_floor"
 """A block's suffix of this name says that a variable is either exactly 0 or above its floor."""
@@ -23,7 +22,7 @@ _REMEDIES = {
 }
 
 
-def require_smooth(model: Any) -> None:
+def require_smooth(model: Component) -> None:
     """Refuse whatever would be dropped: a solve without it would answer another question."""
     if not isinstance(model, BlockData) or not model.is_constructed():
         raise InputError(
@@ -42,13 +41,13 @@ def require_smooth(model: Any) -> None:
         raise UnsuitableError("IPOPT takes no special ordered sets; remove the suffix sosno")
 
 
-def suffixes(model: Any, name: str, exported: bool = False) -> list[Any]:
+def suffixes(model: Component, name: str, exported: bool = False) -> list[Component]:
     """The active suffixes of this name, in the model and in its blocks."""
     found = model.component_objects(pyo.Suffix, active=True)
     return [s for s in found if s.local_name == name and (s.export_enabled() or not exported)]
 
 
-def scaling_factors(model: Any, components: list[Any]) -> list[float]:
+def scaling_factors(model: Component, components: list[Component]) -> list[float]:
     """Each component's entry in the exported suffix scaling_factor, or else 1."""
     if not suffixes(model, "scaling_factor", exported=True):
         return [1.0] * len(components)

@@ -10,7 +10,7 @@ from hetopt.nlp import backends
 from hetopt.nlp.backends import Functions, Options, Outcome
 from hetopt.nlp.interrupts import interruptible
 from hetopt.nlp.program import Data, Program
-from hetopt.validation import shown
+from hetopt.support.validation import shown
 
 # Relaxed bounds would take logarithms and powers outside their domains.
 _DEFAULTS = {"bound_relax_factor": 0.0, "sb": "yes", "print_level": 0, "option_file_name": ""}

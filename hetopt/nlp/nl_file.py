@@ -2,8 +2,9 @@
 
 import io
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi
 import numpy as np
@@ -11,19 +12,19 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from hetopt.errors import SolveError
 from hetopt.nlp.program import Program
-from hetopt.validation import Array
+from hetopt.support.types import Array, Component
 
 
 class Written(NamedTuple):
     """A file's text, with its columns and its rows as the model's components."""
 
     text: str
-    variables: list[Any]
-    constraints: list[Any]
-    objectives: list[Any]
+    variables: list[Component]
+    constraints: list[Component]
+    objectives: list[Component]
 
 
-def written(model: Any) -> Written:
+def written(model: Component) -> Written:
     text = io.StringIO()
     info = NLWriter().write(
         model, text, linear_presolve=False, scale_model=False, export_defined_variables=False
@@ -33,7 +34,7 @@ def written(model: Any) -> Written:
     return found
 
 
-def require_faithful(file: Written, model: Any) -> None:
+def require_faithful(file: Written, model: Component) -> None:
     """Compare the objective, the constraints and the bounds, at points around the model's start."""
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "model.nl").write_text(file.text)
@@ -47,7 +48,7 @@ def require_faithful(file: Written, model: Any) -> None:
     ours = casadi.Function("model", [program.x], [casadi.vertcat(program.f, program.g)])
     data, rng = program.data(), np.random.default_rng(0)
 
-    def room(values: Array, low: Any, high: Any) -> Array:
+    def room(values: Array, low: Array, high: Array) -> Array:
         """The objective, and how far each constraint lies inside its two bounds."""
         return np.concatenate((values[:1], values[1:] - low, high - values[1:]))
 
@@ -69,5 +70,5 @@ def require_faithful(file: Written, model: Any) -> None:
         )
 
 
-def _picked(room: Array, rows: list[Any]) -> Array:
+def _picked(room: Array, rows: Sequence[int | None]) -> Array:
     return np.append(room[0], room[1:].reshape(2, -1)[:, np.array(rows, int)])

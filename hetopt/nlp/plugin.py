@@ -3,7 +3,7 @@
 import os
 import shlex
 import time
-from typing import Any, Self
+from typing import Self
 
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
@@ -11,12 +11,13 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from hetopt.errors import InputError
-from hetopt.files import FilePath, require_writable
 from hetopt.nlp.backends import Options, Outcome, typed
 from hetopt.nlp.interrupts import interruptible
 from hetopt.nlp.ipopt import Ipopt
 from hetopt.nlp.program import Program
-from hetopt.validation import number
+from hetopt.support.files import FilePath, require_writable
+from hetopt.support.types import Array, Component, Value
+from hetopt.support.validation import number
 
 NAME = "hetopt.ipopt"
 
@@ -38,7 +39,20 @@ _WITHOUT_EFFECT = {
 
 
 def register_ipopt() -> None:
-    """Make `pyomo.environ.SolverFactory("hetopt.ipopt")` available."""
+    """Make `pyomo.environ.SolverFactory("hetopt.ipopt")` available.
+
+    Returns:
+        Nothing.
+
+    Raises:
+        Nothing, however often it is called.
+
+    Example:
+        >>> import pyomo.environ as pyo
+        >>> hetopt.register_ipopt()
+        >>> pyo.SolverFactory("hetopt.ipopt").available()
+        True
+    """
     if NAME not in pyo.SolverFactory:
         pyo.SolverFactory.register(NAME, doc="IPOPT, with derivatives by CasADi")(IpoptSolver)
 
@@ -48,7 +62,7 @@ class IpoptSolver:
 
     name = NAME
 
-    def __init__(self, options: Options | None = None, **more: Any) -> None:
+    def __init__(self, options: Options | None = None, **more: Value) -> None:
         _refuse_unknown(more)
         self.options = Bunch(**(options or {}))
 
@@ -72,7 +86,7 @@ class IpoptSolver:
 
     def solve(
         self,
-        model: Any,
+        model: Component,
         *,
         options: Options | None = None,
         options_string: str = "",
@@ -83,11 +97,11 @@ class IpoptSolver:
         time_limit: float | None = None,
         load_solutions: bool = True,
         report_timing: bool = False,
-        **more: Any,
-    ) -> Any:
+        **more: Value,
+    ) -> SolverResults:
         _refuse_unknown(more)
         began = time.perf_counter()
-        settings: dict[str, Any] = {"print_level": 5} if tee else {}
+        settings: dict[str, Value] = {"print_level": 5} if tee else {}
         if logfile is not None:
             require_writable(logfile)
             settings |= {"output_file": os.fspath(logfile), "file_print_level": 5}
@@ -139,7 +153,7 @@ def _best_outcome(ipopt: Ipopt) -> Outcome:
     return held if held.solved and not (free.solved and free.f < held.f - 1e-9) else free
 
 
-def load(model: Any, program: Program, outcome: Outcome) -> None:
+def load(model: Component, program: Program, outcome: Outcome) -> None:
     """Set the variables, and the suffixes that the model imports."""
     program.load(outcome.x)
     for name, values in _suffixes(program, outcome).items():
@@ -149,10 +163,10 @@ def load(model: Any, program: Program, outcome: Outcome) -> None:
             suffix.update(values)
 
 
-def _suffixes(program: Program, outcome: Outcome) -> dict[str, list[tuple[Any, float]]]:
+def _suffixes(program: Program, outcome: Outcome) -> dict[str, list[tuple[Component, float]]]:
     """Each value is the objective's change for a unit rise in the bound, as Pyomo has it."""
 
-    def pairs(owners: list[Any], multipliers: Any) -> list[tuple[Any, float]]:
+    def pairs(owners: list[Component], multipliers: Array) -> list[tuple[Component, float]]:
         return list(zip(owners, (-program.sign * multipliers).tolist(), strict=True))
 
     return {
@@ -164,7 +178,7 @@ def _suffixes(program: Program, outcome: Outcome) -> dict[str, list[tuple[Any, f
     }
 
 
-def _store(results: Any, program: Program, outcome: Outcome) -> None:
+def _store(results: SolverResults, program: Program, outcome: Outcome) -> None:
     """Keep the solution in the results, for `model.solutions.load_from`."""
     results._smap = symbols = SymbolMap(lambda owner: owner.name)
     solution = results.solution.add()

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from itertools import compress
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import casadi
 import numpy as np
@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from hetopt.errors import InputError
 from hetopt.nlp import components
 from hetopt.nlp.translation import Translator, value_of
-from hetopt.validation import Array
+from hetopt.support.types import Array, Component
 
 _SLACK = 1e-8  # of what no variable can move, as in Pyomo's writers
 
@@ -38,7 +38,7 @@ class Program:
     A `symbolic` program has the model's parameters in p, and so outlives changes to them.
     """
 
-    def __init__(self, model: Any, symbolic: bool = False) -> None:
+    def __init__(self, model: Component, symbolic: bool = False) -> None:
         components.require_smooth(model)
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) > 1:
@@ -71,12 +71,12 @@ class Program:
     def _positions(self) -> dict[int, int]:
         return {id(c): n for both in (self.variables, self.constraints) for n, c in enumerate(both)}
 
-    def position(self, component: Any) -> int | None:
+    def position(self, component: Component) -> int | None:
         """A variable's index in x, or a constraint's in g, if it is there."""
         return self._positions.get(id(component))
 
     @cached_property
-    def _value(self) -> Any:
+    def _value(self) -> casadi.Function:
         return casadi.Function("f", [self.x, self.p], [self.f])
 
     def value(self, x: Array, p: Array) -> float:
@@ -116,7 +116,7 @@ class Program:
             variable.set_value(value, skip_validation=True)
 
 
-def _bounds(owners: list[Any]) -> tuple[Array, Array]:
+def _bounds(owners: list[Component]) -> tuple[Array, Array]:
     pairs = [o.bounds if hasattr(o, "bounds") else (o.lb, o.ub) for o in owners]
     low = np.array([-np.inf if low is None else low for low, _ in pairs], float)
     return low, np.array([np.inf if high is None else high for _, high in pairs], float)

@@ -1,20 +1,18 @@
 """SciPy's SLSQP on a program, from the model's present values, with exact gradients."""
 
-from typing import Any
-
 import casadi
 import numpy as np
 from scipy import optimize
 
 from hetopt.errors import SolveError
 from hetopt.nlp.program import Program
-from hetopt.validation import Array
+from hetopt.support.types import Array, Expr
 
 
 def minimise(program: Program) -> Array:
     data = program.data()
 
-    def with_jacobian(rows: Any) -> tuple[Any, Any]:
+    def with_jacobian(rows: Expr) -> tuple[Expr, Expr]:
         inputs = [program.x, program.p]
         value = casadi.Function("value", inputs, [rows])
         jacobian = casadi.Function("jacobian", inputs, [casadi.jacobian(rows, program.x)])

@@ -1,12 +1,11 @@
 """Pyomo's expressions as CasADi's."""
 
-from typing import Any
-
 import casadi
 from pyomo.core import expr
 from pyomo.core.expr.numvalue import native_types
 
 from hetopt.errors import InputError, UnsuitableError
+from hetopt.support.types import Expr
 
 _FUNCTIONS = {"abs": "fabs"}
 
@@ -21,21 +20,21 @@ class Translator(expr.StreamBasedExpressionVisitor):
     def __init__(self, symbolic: bool) -> None:
         super().__init__()
         self._symbolic = symbolic
-        self.variables: list[Any] = []
-        self.parameters: list[Any] = []  # and fixed variables
-        self._known: dict[int, Any] = {}
-        self._alive: list[Any] = []  # An id is a key only while its object lives.
+        self.variables: list[Expr] = []
+        self.parameters: list[Expr] = []  # and fixed variables
+        self._known: dict[int, Expr] = {}
+        self._alive: list[Expr] = []  # An id is a key only while its object lives.
 
-    def __call__(self, root: Any) -> Any:
+    def __call__(self, root: Expr) -> Expr:
         return casadi.SX(self.walk_expression(root))
 
-    def symbols(self, leaves: list[Any]) -> Any:
+    def symbols(self, leaves: list[Expr]) -> Expr:
         return casadi.vertcat(casadi.SX(0, 1), *(self._known[id(leaf)] for leaf in leaves))
 
-    def initializeWalker(self, root: Any) -> tuple[bool, Any]:
+    def initializeWalker(self, root: Expr) -> tuple[bool, Expr]:
         return self.beforeChild(None, root, 0)
 
-    def beforeChild(self, _: Any, node: Any, __: int) -> tuple[bool, Any]:
+    def beforeChild(self, _: Expr, node: Expr, __: int) -> tuple[bool, Expr]:
         if node is None:
             raise InputError("the model has a named expression without a value; give it one")
         if type(node) in native_types:
@@ -58,7 +57,7 @@ class Translator(expr.StreamBasedExpressionVisitor):
         self._known[id(node)] = result
         return False, result
 
-    def exitNode(self, node: Any, values: list[Any]) -> Any:
+    def exitNode(self, node: Expr, values: list[Expr]) -> Expr:
         if node.is_named_expression_type():
             result = values[0]
         elif isinstance(node, expr.UnaryFunctionExpression):
@@ -79,7 +78,7 @@ class Translator(expr.StreamBasedExpressionVisitor):
         return result
 
 
-def value_of(leaf: Any) -> float:
+def value_of(leaf: Expr) -> float:
     if (value := leaf(exception=False)) is None:
         raise InputError(f"{leaf.name} has no value; give it one")
     return float(value)

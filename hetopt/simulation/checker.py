@@ -3,14 +3,16 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
-from hetopt.estimate import Estimate, finite
-from hetopt.parallel import Pool
 from hetopt.simulation.engine import JUDGE, SEARCH, Engine
+from hetopt.simulation.estimate import Estimate, plain
 from hetopt.simulation.policy import Policy, intended_shares, no_bias
 from hetopt.simulation.run import Job, Score
 from hetopt.simulation.search import Search, Space
+from hetopt.support.parallel import Pool
+from hetopt.support.types import Value
+
+_MEASURED = ("coverage", "mean_rate_mbps", "edge_rate_mbps", "user_share", "snapshots", "seed")
 
 
 @dataclass(frozen=True)
@@ -39,15 +41,8 @@ class Report:
     notes: tuple[str, ...] = ()
     gain: Estimate | None = None
 
-    def to_dict(self) -> dict[str, Any]:
-        def plain(value: Any) -> Any:
-            if isinstance(value, tuple):
-                return [plain(item) for item in value]
-            if isinstance(value, Estimate):
-                return value.to_dict()
-            return finite(value) if isinstance(value, float) else value
-
-        return {key: plain(value) for key, value in vars(self).items()}
+    def to_dict(self) -> dict[str, Value]:
+        return plain(self)
 
 
 def judge(
@@ -86,16 +81,11 @@ def judge(
         utility=tally.estimate(job.first_score),
         regret=regret,
         tolerance=tolerance,
-        coverage=run.coverage,
-        mean_rate_mbps=run.mean_rate_mbps,
-        edge_rate_mbps=run.edge_rate_mbps,
-        user_share=run.user_share,
+        **{key: getattr(run, key) for key in _MEASURED},
         best_user_share=best_share,
         best_bias_db=tuple(best.bias_db.tolist()),
         best_spectrum_share=tuple(best.spectrum_share.tolist()),
         rivals=search.candidates - 1,
-        snapshots=run.snapshots,
-        seed=engine.seed,
         notes=tuple(notes),
         gain=_gain(engine, policy, score, 3 * precision, pool),
     )

@@ -1,7 +1,7 @@
 """From snapshots and a policy to a sample of users."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +11,9 @@ from hetopt.simulation.kernels.downlink import downlink
 from hetopt.simulation.kernels.far import far_table
 from hetopt.simulation.kernels.uplink import fill_cells, uplink
 from hetopt.simulation.policy import Policy, cell_weights
+from hetopt.simulation.users import Users
 from hetopt.simulation.window import MAX_BYTES, Snapshot, Window
-from hetopt.validation import Array
+from hetopt.support.types import Array, Link, Spectrum
 
 # Independent streams of snapshots from one seed. A value is never measured on the draws that
 # chose its policy.
@@ -25,25 +26,12 @@ _FAINT = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Users:
-    """Typical users, with one entry for each in `tier`, `load`, `log_coverage` and `log_rate`."""
-
-    names: Sequence[str]
-    tier: Array
-    load: Array
-    log_coverage: Array
-    log_rate: Array
-    spectrum_share: Array
-    users_per_station: Array  # of each tier, if it had all users
-
-
-@dataclass(frozen=True, eq=False)
 class Engine:
     """One case of one network. A batch, its unit of work, is one pair of snapshots."""
 
     window: Window
-    link: str
-    spectrum: str
+    link: Link
+    spectrum: Spectrum
     seed: int
 
     @property

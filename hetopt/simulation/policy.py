@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hetopt.network import Network
-from hetopt.validation import Array
+from hetopt.support.types import Array, Spectrum
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ def intended_shares(network: Network, bias_db: Array) -> Array:
     return cell_weights(network, bias_db) * network.column("density_per_km2")
 
 
-def no_bias(network: Network, spectrum: str) -> Policy:
+def no_bias(network: Network, spectrum: Spectrum) -> Policy:
     """Each user joins the strongest station, and orthogonal spectrum follows the users."""
     bias = np.zeros(len(network.tiers))
     return Policy(bias, 1 + bias if spectrum == "shared" else intended_shares(network, bias))

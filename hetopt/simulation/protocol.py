@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hetopt.simulation.engine import Users
-from hetopt.validation import Array
+from hetopt.simulation.users import Users
+from hetopt.support.types import Array
 
 SLOTS = 20
 SUBCARRIERS = 2048

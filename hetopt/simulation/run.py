@@ -4,19 +4,20 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from hetopt import progress
 from hetopt.errors import HetoptWarning, InputError
-from hetopt.estimate import Estimate, finite
-from hetopt.parallel import Pool
 from hetopt.simulation import tally as columns
-from hetopt.simulation.engine import SIMULATE, Engine, Users
+from hetopt.simulation.engine import SIMULATE, Engine
+from hetopt.simulation.estimate import Estimate, finite
 from hetopt.simulation.policy import Policy
 from hetopt.simulation.protocol import with_fading
 from hetopt.simulation.tally import Summary, Tally, summarize
+from hetopt.simulation.users import MEASURES, Users
+from hetopt.support import progress
+from hetopt.support.parallel import Pool
+from hetopt.support.types import Fading, Link, Spectrum, Value
 
 Score = Callable[[Users], float]
 
@@ -30,9 +31,9 @@ _BUDGET = 3e10  # of work, for a precision that the user did not ask for
 class Simulation:
     """What the typical user gets. Under the paper's protocol `utility` leaves out zero rates."""
 
-    link: str
-    spectrum: str
-    protocol: str
+    link: Link
+    spectrum: Spectrum
+    protocol: Fading
     names: tuple[str, ...]
     bias_db: tuple[float, ...]
     spectrum_share: tuple[float, ...]
@@ -45,11 +46,11 @@ class Simulation:
     snapshots: int
     seed: int
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Value]:
         tiers = zip(self.names, self.user_share, self.bias_db, self.spectrum_share, strict=True)
         return {
             **{k: getattr(self, k) for k in ("link", "spectrum", "protocol", "snapshots", "seed")},
-            **{k: v.to_dict() for k, v in vars(self).items() if isinstance(v, Estimate)},
+            **{key: getattr(self, key).to_dict() for key in MEASURES},
             "tiers": [
                 {"name": n, "user_share": a.to_dict(), "bias_db": finite(b), "spectrum_share": s}
                 for n, a, b, s in tiers
@@ -68,7 +69,7 @@ class Job:
     engine: Engine
     policy: Policy
     stream: int = SIMULATE
-    protocol: str = "averaged"
+    protocol: Fading = "averaged"
     scores: Sequence[Score] = ()
     rival: Policy | None = None
 

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hetopt import progress
-from hetopt.network import Network, limits
-from hetopt.parallel import Pool
+from hetopt.network import Network
+from hetopt.network.limits import SHARE_SLACK, Allowed, fit
 from hetopt.simulation.engine import Engine
 from hetopt.simulation.policy import Policy, bias_for, intended_shares
 from hetopt.simulation.run import Score
-from hetopt.validation import Array
+from hetopt.support import progress
+from hetopt.support.parallel import Pool
+from hetopt.support.types import Array, Spectrum
 
 _BUDGET = 6e10  # of work, for each four batches
 _STEPS = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
@@ -27,7 +28,8 @@ class Space:
     """
 
     network: Network
-    spectrum: str
+    spectrum: Spectrum
+    allowed: Allowed
     spectrum_weights: Array | None
 
     @property
@@ -36,18 +38,16 @@ class Space:
 
     def nearest(self, share: Array, band: Array | None = None) -> Policy | None:
         """An allowed policy near these user and spectrum shares, which need not sum to 1."""
-        network, rules = self.network, self.network.limits
-        low, high = limits.user_bounds(network, self.spectrum)
+        network, allowed, (low, high) = self.network, self.allowed, self.allowed.users
         if not share.any():
             return None
         for _ in range(20):
-            bias = bias_for(network, limits.fit(share, low, high))
-            spread = math.inf if rules.max_bias_spread_db is None else rules.max_bias_spread_db
-            if step := rules.bias_step_db:
+            bias, spread = bias_for(network, fit(share, low, high)), allowed.spread_db
+            if step := allowed.step_db:
                 bias, spread = step * np.round(bias / step), step * np.floor(spread / step + 1e-9)
             bias = np.maximum(bias, -spread)
             share = intended_shares(network, bias)
-            if np.all((share > low - limits.SHARE_SLACK) & (share < high + limits.SHARE_SLACK)):
+            if np.all((share > low - SHARE_SLACK) & (share < high + SHARE_SLACK)):
                 break
         if self.spectrum == "shared":
             band = np.ones(len(share))
@@ -55,11 +55,10 @@ class Space:
             if self.spectrum_weights is not None:
                 band = self.spectrum_weights * share
             band = share if band is None else np.where((share > 0) & (band > 0), band, share)
-            band = limits.split_spectrum(network, band)
+            band = allowed.split_spectrum(band)
             if abs(band.sum() - 1) > 1e-9 or np.any((share > 0) & (band == 0)):
                 return None
-        allowed = limits.obeys(network, self.spectrum, share, band, bias)
-        return Policy(bias, band) if allowed else None
+        return Policy(bias, band) if allowed.holds(share, band, bias) else None
 
     def usual(self) -> Iterator[Policy | None]:
         """No bias, and nearest-station association."""
@@ -91,8 +90,8 @@ class Search:
         return len(self._seen)
 
     def run(self, start: Policy, others: Iterable[Policy | None]) -> Policy:
-        self.best, network = start, self._space.network
-        grid = (network.limits.bias_step_db or 0) * math.log(10) / (5 * network.path_loss_exponent)
+        self.best, alpha = start, self._space.network.path_loss_exponent
+        grid = (self._space.allowed.step_db or 0) * math.log(10) / (5 * alpha)
         with progress.bar("Searching in simulation") as report, contextlib.suppress(_OutOfBudget):
             self._report = report
             for policy in (start, *others, *self._space.usual()):

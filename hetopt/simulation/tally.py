@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from hetopt.estimate import Estimate
-from hetopt.simulation.engine import Users
-from hetopt.validation import Array
+from hetopt.simulation.estimate import Estimate
+from hetopt.simulation.users import Users
+from hetopt.support.types import Array
 
 UTILITY, COVERAGE, MEAN_RATE, ZERO_RATE, SHARES = range(5)
 

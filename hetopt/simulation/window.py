@@ -12,11 +12,12 @@ import numpy as np
 from scipy import special
 
 from hetopt.errors import InputError
-from hetopt.layout import Layout
 from hetopt.network import Network
-from hetopt.simulation.kernels.grid import Stations, arrange
+from hetopt.network.layout import Layout
 from hetopt.simulation.kernels.lanes import WIDTH
-from hetopt.validation import Array, number, shown
+from hetopt.simulation.kernels.neighbours import Stations, arrange
+from hetopt.support.types import Array, Link
+from hetopt.support.validation import number, shown
 
 MAX_BYTES = 2**30
 MAX_SITES = 100_000
@@ -51,7 +52,7 @@ class Window:
     def __init__(
         self,
         network: Network,
-        link: str,
+        link: Link,
         area_km2: float | None = None,
         layout: Layout | None = None,
     ) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
 from hetopt.errors import InputError
-from hetopt.validation import Array
+from hetopt.support.types import Array
 
 _SWAPPED = "latitude and longitude look swapped"
 _SWAP_FIX = "swap the headers, or name the columns with --latitude and --longitude"

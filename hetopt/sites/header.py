@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from hetopt.errors import InputError
-from hetopt.validation import shown, suggestion
+from hetopt.support.validation import shown, suggestion
 
 LINES = 50  # The header is within this many lines that are not empty.
 

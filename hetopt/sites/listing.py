@@ -7,19 +7,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
 from hetopt.errors import HetoptWarning, InputError
-from hetopt.files import FilePath, open_text
-from hetopt.layout import Layout
 from hetopt.network import Network, Tier
+from hetopt.network.layout import Layout
 from hetopt.network.model import MAX_TIERS, tier_name
 from hetopt.sites import geometry
 from hetopt.sites.header import plain
 from hetopt.sites.rows import MAX_BYTES, Rows
-from hetopt.validation import Array, choice, shown
+from hetopt.support.files import FilePath, open_text
+from hetopt.support.types import Array, Value
+from hetopt.support.validation import choice, shown
 
 UNITS = ("degrees", "m", "km")
 
@@ -43,12 +43,12 @@ class Sites:
     units: str
     centre: tuple[float, float] | None
     notes: tuple[str, ...]
-    _layout: Layout = field(repr=False)
+    layout: Layout = field(repr=False)
 
     @property
     def positions_km(self) -> Mapping[str, Array]:
         """Each tier's sites, as rows of kilometres east and north of the centre."""
-        return self._layout.stations
+        return self.layout.stations
 
     @property
     def sites(self) -> int:
@@ -56,7 +56,7 @@ class Sites:
 
     @property
     def area_km2(self) -> float:
-        return self._layout.area_km2
+        return self.layout.area_km2
 
     @property
     def density_per_km2(self) -> dict[str, float]:
@@ -88,7 +88,7 @@ class Sites:
             tiers=[Tier(k, float(f"{d:.6g}"), power(k), 3) for k, d in density.items()],
         )
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Value]:
         keys = ("rows", "sites", "area_km2", "filtered_rows", "unusable_rows", "units")
         return {
             **{key: getattr(self, key) for key in keys},
@@ -117,11 +117,30 @@ def read_sites(
 ) -> Sites:
     """Read a CSV list of sites. Rows at one position are one site.
 
-    `latitude` and `longitude`, or `x` and `y` in `units`, override the columns that it finds.
-    `where` keeps the rows whose columns have one of the given values. Each value of the column
-    `tier_by` is a tier, unless `tiers` maps tiers' names to words to look for in it: the first
-    tier with a match wins, and the tier without words (by default "macro") takes the rest.
-    `encoding`, such as "gbk", is that of a file that is not Unicode. By default it is detected.
+    Args:
+        path: The list.
+        latitude: With `longitude`, the columns to take in place of those that it finds.
+        longitude: See `latitude`.
+        x: With `y`, the columns of east and north on a plane.
+        y: See `x`.
+        units: Of `x` and `y`: "m", "km" or "degrees".
+        where: Keeps the rows whose columns have one of these values, by a column's name.
+        tier_by: The column that tells the tier. Without `tiers`, each of its values is one.
+        tiers: Words to look for in that column, by a tier's name. The first tier with a match wins,
+            and the tier without words (by default "macro") takes the rest.
+        encoding: That of text which is not Unicode, such as "gbk". By default it is detected.
+
+    Returns:
+        `Sites`, for `simulate`, `check` and `solve`. Its `network()` has their densities.
+
+    Raises:
+        InputError: The file cannot be read, a column is missing, or the sites span no area.
+
+    Example:
+        >>> import pathlib
+        >>> size = pathlib.Path("sites.csv").write_text("x_km,y_km\\n0,0\\n4,0\\n0,3\\n")
+        >>> round(hetopt.read_sites("sites.csv").area_km2)
+        6
     """
     given = {"longitude": longitude, "latitude": latitude, "x": x, "y": y}
     named = {role: name for role, name in given.items() if name is not None}
@@ -236,7 +255,7 @@ def _sites(rows: Rows, units: str | None, sorter: _Sorter) -> Sites:
         units=units,
         centre=centre,
         notes=tuple(notes),
-        _layout=Layout.around(stations, points),
+        layout=Layout.around(stations, points),
     )
 
 
@@ -263,7 +282,7 @@ def _distinct(points: Array, tier: Array, sorter: _Sorter) -> tuple[Array, Array
     return np.column_stack((places.real, places.imag)), pairs[first] % count, int((kinds > 1).sum())
 
 
-def _lists(field: str, given: Mapping[str, Any] | None) -> dict[str, list[str]]:
+def _lists(field: str, given: Mapping[str, Value] | None) -> dict[str, list[str]]:
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"{field} must map names to a text or a list of texts")
     return {

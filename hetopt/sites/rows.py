@@ -11,7 +11,7 @@ from typing import TextIO
 
 from hetopt.errors import InputError
 from hetopt.sites.header import LINES, Header, find_header, plain
-from hetopt.validation import shown, suggestion
+from hetopt.support.validation import shown, suggestion
 
 MAX_ROWS = 1_000_000
 MAX_BYTES = 2**29

@@ -4,9 +4,9 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
 
 from hetopt.problem import Problem
+from hetopt.support.types import Component, Foreign
 
 # Shares can be tiny, so IPOPT must not push a start away from 0 or stop at its usual tolerance.
 # With a weaker first barrier, starts slide past optima that lie close to a face.
@@ -21,40 +21,34 @@ IPOPT_OPTIONS = {
 }
 
 
-class Smooth(NamedTuple):
-    """A Pyomo model that is one of hetopt's blocks, and IPOPT compiled for it."""
-
-    block: Any
-    ipopt: Any
-
-
 class Compiled:
     """For one thread. `seconds` is the time that it has spent building."""
 
     def __init__(self) -> None:
-        self._kept: deque[tuple[Any, Any]] = deque(maxlen=8)
+        self._kept: deque[tuple[object, Foreign]] = deque(maxlen=8)
         self.seconds = 0.0
 
-    def smooth(self, problem: Problem) -> Smooth:
+    def smooth(self, problem: Problem) -> tuple[Component, Foreign]:
+        """A Pyomo model that is one of hetopt's blocks, and IPOPT compiled for it."""
         from hetopt.formulations import block
         from hetopt.nlp.ipopt import Ipopt
         from hetopt.nlp.program import Program
 
-        def build() -> Smooth:
+        def build() -> tuple[Component, Ipopt]:
             model = block.standalone(problem)
-            return Smooth(model, Ipopt(Program(model, symbolic=True), IPOPT_OPTIONS))
+            return model, Ipopt(Program(model, symbolic=True), IPOPT_OPTIONS)
 
-        smooth: Smooth = self.get(("smooth", block.structure(problem)), build)
-        block.update(smooth.block, problem)
-        return smooth
+        model, ipopt = self.get(("smooth", block.structure(problem)), build)
+        block.update(model, problem)
+        return model, ipopt
 
-    def conic(self, problem: Problem, solver: str) -> tuple[Any, Any]:
+    def conic(self, problem: Problem, solver: str) -> tuple[Foreign, Foreign]:
         """hetopt's CVXPY model, and the CVXPY problem that maximises its utility."""
         import cvxpy as cp
 
         from hetopt.formulations import conic
 
-        def build() -> tuple[Any, Any]:
+        def build() -> tuple[Foreign, Foreign]:
             model = conic.CvxpyModel(problem)
             whole = cp.Problem(cp.Maximize(model.utility), model.constraints)
             whole.get_problem_data(solver)
@@ -64,7 +58,7 @@ class Compiled:
         model.update(problem.network)
         return model, whole
 
-    def get(self, key: Any, build: Callable[[], Any]) -> Any:
+    def get(self, key: object, build: Callable[[], Foreign]) -> Foreign:
         for known, model in self._kept:
             if known == key:
                 return model

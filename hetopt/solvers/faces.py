@@ -6,16 +6,16 @@ limit keeps it on, at that limit. Only the solver's data hold it: the model's bo
 
 import itertools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hetopt.formulations import block
-from hetopt.network import limits
-from hetopt.nlp.program import Data, Program
+from hetopt.nlp.multistart import Multistart
+from hetopt.nlp.program import Data
+from hetopt.support.types import Array, Component
 from hetopt.theory import region
 from hetopt.theory.association import unbiased_shares
-from hetopt.validation import Array
 
 Face = frozenset[int]  # of numbers in `Faces.switches`
 
@@ -30,23 +30,23 @@ class Switch(NamedTuple):
 class Faces:
     """`switches` are in order of block, and then of target."""
 
-    def __init__(self, program: Program, blocks: Sequence[Any], seed: int) -> None:
-        self._program, self._blocks = program, blocks
-        self._rng = np.random.default_rng(seed)
+    def __init__(self, search: Multistart, blocks: Sequence[Component]) -> None:
+        self._search, self._blocks = search, blocks
+        self._program = program = search.program
         self._problems = [block.confined(b) for b in blocks]
-        self._bounds = [limits.user_bounds(p.network, p.spectrum) for p in self._problems]
-        self._first, may_vanish = np.nan_to_num(program.start()), program.may_vanish()
+        self._bounds = [p.allowed.users for p in self._problems]
+        may_vanish = program.may_vanish()
         self.switches: list[Switch] = []
         for i, (b, problem) in enumerate(zip(blocks, self._problems, strict=True)):
             network, optional = problem.network, region.optional_tiers(problem)
-            if region.keeps_every_tier(problem) or network.limits.max_bias_spread_db == 0:
+            if region.keeps_every_tier(problem) or problem.allowed.spread_db == 0:
                 continue
             low, high = self._bounds[i]
             for k in np.argsort(network.column("target_sir_db"), kind="stable").tolist():
                 column = program.position(b.user_share[network.names[k]])
                 if column is not None and low[k] < high[k]:
                     self.switches.append(Switch(i, k, column, optional[k] and may_vanish[column]))
-        self._vanishing = np.zeros(len(self._first), bool)
+        self._vanishing = np.zeros(len(may_vanish), bool)
         self._vanishing[[s.column for s in self.switches if s.vanishes]] = True
 
     def groups(self) -> list[list[int]]:
@@ -71,22 +71,17 @@ class Faces:
 
     def place(self, face: Face, random: bool = False, near: Array | None = None) -> None:
         """Put the model at a start on this face: the usual one, a random one, or one `near` x."""
-        x = self._first if near is None else near
-        if random:
-            _, _, low, high, _, _ = self._program.data()
-            x, reach = np.clip(x, low, high), 10 * np.maximum(abs(x), 1)
-            low, high = np.where(np.isfinite([low, high]), [low, high], [x - reach, x + reach])
-            x = self._rng.uniform(low, np.maximum(low, high))
-        self._program.load(x)
+        x, rng = self._search.first if near is None else near, self._search.rng
+        self._program.load(self._search.random_point() if random else x)
         for b, problem, on in zip(self._blocks, self._problems, self._others(face), strict=True):
             share = natural = region.natural_shares(problem)
             if near is not None:
                 present = np.array([variable.value for variable in b.user_share.values()])
                 share = np.where(present > 0, present, natural / natural[on].sum())
             if random:  # Either anywhere on the simplex, or near the sizes that the network sets.
-                share = self._rng.exponential(size=len(on)) * natural ** self._rng.integers(2)
+                share = rng.exponential(size=len(on)) * natural ** rng.integers(2)
             unbiased = unbiased_shares(problem.network)
-            least = unbiased * (share / unbiased)[on].max() / region.cell_ratio(problem.network)
+            least = unbiased * (share / unbiased)[on].max() / region.cell_ratio(problem)
             block.start(b, region.nearest(problem, np.where(on, share, least)))
 
     def holding(self, face: Face, data: Data) -> Data | None:

@@ -3,18 +3,20 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from importlib.util import find_spec
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from hetopt.errors import InputError, SolveError, UnsuitableError
-from hetopt.network import limits
 from hetopt.problem import Problem
+from hetopt.solvers import proof
 from hetopt.solvers.compiled import Compiled
+from hetopt.support.types import Array
+from hetopt.support.validation import shown, suggestion
 from hetopt.theory import closed_form
 from hetopt.theory.utility import feasible
-from hetopt.validation import Array, shown, suggestion
 
 TIME_LIMIT = 60.0
 
@@ -71,7 +73,7 @@ def method(name: str) -> Method:
     import cvxpy as cp
 
     if name in [solver.lower() for solver in cp.installed_solvers()]:
-        return lambda problem, settings: _conic(name, problem, settings)
+        return partial(_conic, name)
     if name in [solver.lower() for solver in cp.settings.SOLVERS]:
         how = f"pip install {_PACKAGES[name]}" if name in _PACKAGES else "see CVXPY's install guide"
         raise InputError(f"the solver {name} is not installed; {how}")
@@ -119,48 +121,31 @@ def _conic(name: str, problem: Problem, settings: Settings) -> Run:
     return Run(name, points, claim="optimum" if status == cp.OPTIMAL else "nothing")
 
 
-def _ipopt(plan: Callable[[Any, Problem, int | None], None], suffix: str = "") -> Method:
-    def run(problem: Problem, settings: Settings) -> Run:
-        from hetopt.formulations import block
-        from hetopt.solvers.multistart import Multistart
+def _ipopt(
+    reach: Literal["single", "interior", "faces"], problem: Problem, settings: Settings
+) -> Run:
+    from hetopt.formulations import block
+    from hetopt.nlp.multistart import STARTS
+    from hetopt.solvers.face_search import FaceSearch
 
-        model, ipopt = settings.compiled.smooth(problem)
-        if settings.first_start is not None:
-            block.start(model, settings.first_start)
-        search = Multistart(ipopt, [model], settings.seed)
-        plan(search, problem, settings.starts)
-        if not search.attempts:
-            raise search.failure()
-        points = []
-        for attempt in search.attempts:
-            ipopt.program.load(attempt.outcome.x)
-            points.append(block.shares(model))
-        return Run(f"ipopt{suffix} ({ipopt.backend})", points, search.failed)
-
-    return run
-
-
-def _one_start(search: Any, problem: Problem, starts: int | None) -> None:
+    model, ipopt = settings.compiled.smooth(problem)
+    if settings.first_start is not None:
+        block.start(model, settings.first_start)
+    search = FaceSearch(ipopt, [model], settings.seed)
     search.from_present_values()
-
-
-def _inside(search: Any, problem: Problem, starts: int | None) -> None:
-    from hetopt.solvers.multistart import STARTS
-
-    search.from_present_values()
-    search.from_inside((starts or STARTS) - 1)
-
-
-def _faces(search: Any, problem: Problem, starts: int | None) -> None:
-    from hetopt.solvers.multistart import STARTS
-    from hetopt.solvers.proof import is_concave
-
-    if not is_concave(problem):
-        _inside(search, problem, starts)
+    concave = reach == "faces" and proof.is_concave(problem)
+    if reach != "single":
+        search.from_random_values(
+            (settings.starts or (1 if concave and search.outcomes else STARTS)) - 1
+        )
+    if reach == "faces" and not concave:
         search.over_faces()
-        return
-    search.from_present_values()
-    search.from_inside((starts or (1 if search.attempts else STARTS)) - 1)
+    search.best()
+    points = []
+    for outcome in search.outcomes:
+        ipopt.program.load(outcome.x)
+        points.append(block.shares(model))
+    return Run(f"ipopt{f'-{reach}' * (reach != 'faces')} ({ipopt.backend})", points, search.failed)
 
 
 def _slsqp(problem: Problem, settings: Settings) -> Run:
@@ -189,17 +174,18 @@ def _closed_form(problem: Problem, settings: Settings) -> Run:
         )
     point = closed_form(problem.network, link=problem.link, spectrum=problem.spectrum)
     if not feasible(problem, *point):
-        listed = ", ".join(map(str, limits.limits_of(problem.network, problem.spectrum)))
-        raise UnsuitableError(f"the closed form breaks one of {listed}; use the solver ipopt")
+        raise UnsuitableError(
+            f"the closed form breaks one of {problem.allowed}; use the solver ipopt"
+        )
     return Run("closed-form", [point])
 
 
 _METHODS: dict[str, Method] = {
-    "clarabel": lambda problem, settings: _conic("clarabel", problem, settings),
-    "scs": lambda problem, settings: _conic("scs", problem, settings),
-    "ipopt": _ipopt(_faces),
-    "ipopt-single": _ipopt(_one_start, "-single"),
-    "ipopt-interior": _ipopt(_inside, "-interior"),
+    "clarabel": partial(_conic, "clarabel"),
+    "scs": partial(_conic, "scs"),
+    "ipopt": partial(_ipopt, "faces"),
+    "ipopt-single": partial(_ipopt, "single"),
+    "ipopt-interior": partial(_ipopt, "interior"),
     "slsqp": _slsqp,
     "scip": _scip,
     "closed-form": _closed_form,

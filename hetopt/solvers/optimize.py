@@ -1,26 +1,23 @@
 """From a problem to its solution: run a solver, judge its points, prove what can be proved."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from hetopt.errors import HetoptError, SolveError
-from hetopt.network import limits
 from hetopt.problem import Problem
 from hetopt.solution import LocalOptimum, Solution
-from hetopt.solvers import grid, methods, proof
-from hetopt.solvers.methods import Run, Settings
-from hetopt.solvers.points import Valued, distinct, shortfall, tidy
-from hetopt.theory import paper, region
+from hetopt.solvers import costs, methods, proof
+from hetopt.solvers.grid.best import best_on_grid
+from hetopt.solvers.methods import Settings
+from hetopt.solvers.optima import optima_of, polished
+from hetopt.solvers.points import Valued, tidy
+from hetopt.support.types import Array
+from hetopt.support.validation import shown
+from hetopt.theory import region
 from hetopt.theory.association import to_bias_db
 from hetopt.theory.utility import unbiased_utility
-from hetopt.validation import Array, shown
-
-_FEW_TIERS = 8
-_NUDGES = np.array([1e-3, 1e-6])
 
 
 def optimize(
@@ -30,54 +27,55 @@ def optimize(
     method = methods.method(methods.default_solver(problem) if solver is None else solver)
     region.require_feasible(problem)
     run = method(smooth, settings)
-    optima = _optima(smooth, run)
-    best, bound, notes = optima[0][0], run.bound, []
-    reason = proof.prove(smooth, best)
-    if reason is None and (gain := proof.stops_short(smooth, best)) and _is_local(smooth, run):
-        notes.append(f"{run.solver} stopped short of an optimum: a simple move gains {gain:.2g}.")
-    name = run.solver
-    if certify and reason is None and bound is None:
-        found, bound, note = _certify(smooth, best, settings)
-        notes += [note] * bool(note)
-        if found is not best:
-            best, name, optima = found, f"{name} + scip", [(found, 0), *optima]
-            reason = proof.prove(smooth, best)
+    optima = optima_of(smooth, run)
+    best, name, bound, notes = optima[0][0], run.solver, run.bound, []
+    if not (reason := proof.prove(smooth, best)):
+        is_news = len(run.points) > 1 or proof.is_concave(smooth)  # One start may well stop short.
+        if is_news and (gain := proof.stops_short(smooth, best)):
+            notes.append(f"{name} stopped short of an optimum: a simple move gains {gain:.2g}.")
+        if certify and bound is None:
+            found, bound, note = _certify(smooth, best, settings)
+            notes += [note] * bool(note)
+            if found is not best:
+                best, name, optima = found, f"{name} + scip", [(found, 0), *optima]
     if bound is not None:
         bound = max(bound, best.utility) if best.utility - proof.GAP <= bound < math.inf else None
-    if reason is None and bound is not None and bound - best.utility <= proof.GAP:
-        reason = "branch and bound"
-    details: dict[str, Any] = {
-        "local_optima": tuple(
-            LocalOptimum(p.utility, _floats(p.user_share), _floats(p.spectrum_share), count)
-            for p, count in optima
-        ),
-        "starts": len(run.points) + run.failed,
-        "failed_starts": run.failed,
-        "limit_costs": dict(_limit_costs(smooth, best, settings)) if settings.limit_costs else {},
-    }
-    if grid.grid_limits(problem):
-        points = [point for point, _ in optima]
-        on_grid = grid.best_on_grid(problem, points)
-        details["grid_loss"] = max(best.utility - on_grid.point.utility, 0.0)
-        if settings.limit_costs:
-            details["limit_costs"] |= _grid_costs(problem, points, on_grid.point)
-        if on_grid.proof or not reason or details["grid_loss"] > proof.TOLERANCE:
-            ceiling = best.utility if reason and bound is None else bound
-            reason, bound = on_grid.proof, None if on_grid.proof else ceiling
-        best, name = on_grid.point, f"{name} + {on_grid.method}"
-    return solution(problem, best, name, reason, tuple(notes), bound=bound, **details)
+        reason = proof.prove(smooth, best, bound)
+    result = replace(
+        solution(smooth, best, name, reason, notes),
+        bound=bound,
+        local_optima=tuple(LocalOptimum(p[0], _floats(p[1]), _floats(p[2]), n) for p, n in optima),
+        starts=len(run.points) + run.failed,
+        failed_starts=run.failed,
+        limit_costs=dict(costs.of_limits(smooth, best, settings)) if settings.limit_costs else {},
+    )
+    points = [point for point, _ in optima]
+    return _on_grid(problem, result, points, notes, settings) if problem.allowed.grid else result
+
+
+def _on_grid(
+    problem: Problem, smooth: Solution, optima: list[Valued], notes: list[str], settings: Settings
+) -> Solution:
+    """The continuous problem's proof carries over only if the grid loses nothing."""
+    best, method, reason = best_on_grid(problem, optima)
+    loss, bound = max(smooth.utility - best.utility, 0.0), None
+    if reason is None:
+        reason, bound = smooth.proof if loss <= proof.TOLERANCE else None, smooth.bound
+        bound = smooth.utility if smooth.proof and not reason and bound is None else bound
+    more = costs.of_grids(problem, optima, best) if settings.limit_costs else {}
+    return replace(
+        solution(problem, best, f"{smooth.solver} + {method}", reason, notes),
+        **{key: getattr(smooth, key) for key in ("local_optima", "starts", "failed_starts")},
+        bound=bound,
+        limit_costs={**smooth.limit_costs, **more},
+        grid_loss=loss,
+    )
 
 
 def solution(
-    problem: Problem,
-    point: Valued,
-    solver: str,
-    reason: str | None,
-    notes: tuple[str, ...],
-    **more: Any,
+    problem: Problem, point: Valued, solver: str, reason: str | None, notes: Sequence[str]
 ) -> Solution:
     """The solution at a point that has been judged."""
-    notes += tuple(starvation(problem, point.user_share, point.spectrum_share))
     return Solution(
         network=problem.network,
         link=problem.link,
@@ -91,8 +89,7 @@ def solution(
         spectrum_share=_floats(point.spectrum_share),
         proof=reason,
         unbiased_utility=unbiased_utility(problem),
-        notes=notes,
-        **more,
+        notes=(*notes, *starvation(problem, point.user_share, point.spectrum_share)),
     )
 
 
@@ -111,35 +108,8 @@ def _floats(values: Array) -> tuple[float, ...]:
 
 def _bias_db(problem: Problem, point: Valued) -> Array:
     bias = to_bias_db(problem.network, point.user_share)
-    step = problem.network.limits.bias_step_db
+    step = problem.allowed.step_db
     return bias if step is None else np.round(step * np.round(bias / step), 9)
-
-
-def _optima(problem: Problem, run: Run) -> list[tuple[Valued, int]]:
-    found = distinct(problem, run.points)
-    if not found:
-        raise SolveError(
-            f"{run.solver} returned no feasible point with a finite utility; try another solver"
-        )
-    if _faces_hold_optima(problem):
-        return found
-    # The best point of a face is no optimum if it pays to switch another tier on.
-    return found[:1] + [p for p in found[1:] if shortfall(problem, p[0], _NUDGES) < 1e-9]
-
-
-def _faces_hold_optima(problem: Problem) -> bool:
-    case = (problem.network, problem.link, problem.spectrum)
-    return (
-        problem.analysis == "paper"
-        and problem.fair_weights is not None
-        and not paper.is_concave(*case)
-        and bool(region.optional_tiers(problem).all())
-    )
-
-
-def _is_local(problem: Problem, run: Run) -> bool:
-    """Whether a gain from a simple move is news. One start of a nonconvex problem expects it."""
-    return proof.is_concave(problem) or len(run.points) > 1
 
 
 def _certify(
@@ -156,55 +126,10 @@ def _certify(
 
     point, bound = branch_and_bound(problem, settings.time_limit, settings.compiled, best)
     if point is not None and (found := tidy(problem, *point)).utility > best.utility + 1e-7:
-        best = max(found, _polished(problem, found, settings), key=lambda p: p.utility)
+        best = max(found, polished(problem, found, settings), key=lambda p: p.utility)
     if bound - best.utility <= proof.GAP:
         return best, bound, ""
     if math.isinf(bound):
         return best, None, f"Not certified: SCIP gave no bound within {settings.time_limit:g} s."
     gap = f"the gap is {bound - best.utility:.3g} with a time limit of {settings.time_limit:g} s"
     return best, bound, f"Not certified: {gap}."
-
-
-def _polished(problem: Problem, point: Valued, settings: Settings) -> Valued:
-    """The local optimum next to a point."""
-    from_here = replace(settings, first_start=point.user_share)
-    try:
-        return _optima(problem, methods.method("ipopt-single")(problem, from_here))[0][0]
-    except SolveError:
-        return point
-
-
-def _limit_costs(problem: Problem, best: Valued, settings: Settings) -> Iterator[tuple[str, float]]:
-    """What the utility gains when each binding limit alone is lifted."""
-    network = problem.network
-    bias = to_bias_db(network, best.user_share)
-    in_force = limits.limits_of(network, problem.spectrum)
-    # Without concavity, a limit that the optimum does not touch can still shut out a better one.
-    search = bool(in_force) and len(network.tiers) <= _FEW_TIERS and not proof.is_concave(problem)
-    for limit in in_force:
-        binds = limit.room(best.user_share, best.spectrum_share, bias) < 10
-        if not (binds or search):
-            continue
-        lifted = replace(problem, network=limit.lifted(network))
-        if search:
-            free = _optima(lifted, methods.method("ipopt")(lifted, settings))[0][0]
-        else:
-            tiny = 1e-6 * region.natural_shares(lifted)  # so that tiers may come back on
-            start = best._replace(user_share=region.nearest(lifted, best.user_share + tiny))
-            free = _polished(lifted, start, settings)
-        cost = max(free.utility - best.utility, 0.0)
-        if cost > proof.TOLERANCE or (binds and cost > 1e-10):
-            yield limit.field, cost
-
-
-def _grid_costs(problem: Problem, optima: list[Valued], best: Valued) -> dict[str, float]:
-    costs = {}
-    for limit in grid.grid_limits(problem):
-        lifted, free = replace(problem, network=limit.lifted(problem.network)), optima[0]
-        if grid.grid_limits(lifted):
-            try:
-                free = grid.best_on_grid(lifted, optima).point
-            except HetoptError:
-                continue
-        costs[limit.field] = max(free.utility - best.utility, 0.0)
-    return costs

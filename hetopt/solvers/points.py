@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetopt.network import limits
 from hetopt.problem import Problem
+from hetopt.support.types import Array
 from hetopt.theory import region
 from hetopt.theory.utility import feasible, matching_spectrum, utility
-from hetopt.validation import Array
 
 _SMALL = 1e-4
 
@@ -31,7 +30,7 @@ def with_spectrum(problem: Problem, share: Array, band: Array, free: bool = True
     if problem.shared or (free and problem.spectrum_weights is not None):
         return matching_spectrum(problem, share)
     band = np.where(share > 0, np.maximum(band, np.minimum(share, 1e-12)), band * (band > _SMALL))
-    return limits.split_spectrum(problem.network, band)
+    return problem.allowed.split_spectrum(band)
 
 
 def tidy(problem: Problem, share: Array, band: Array, free: bool = True) -> Valued:

@@ -34,19 +34,30 @@ def is_concave(problem: Problem) -> bool:
     return True
 
 
-def prove(problem: Problem, point: Valued) -> str | None:
-    """The name of a proof that needs no search, if one applies to this point."""
-    network = problem.network
-    if is_concave(problem):
-        return "concavity" if stops_short(problem, point) == 0 else None
-    if len(network.tiers) == 1:
+def prove(problem: Problem, point: Valued, bound: float | None = None) -> str | None:
+    """The first rule that shows the point to be global. Without one, it is local."""
+    if is_concave(problem) and not stops_short(problem, point):
+        return "concavity"
+    if len(problem.network.tiers) == 1:
         return "one tier leaves no choice"
-    if problem.plain and has_equal_targets(network):
-        # No point beats this one, so it is a bound whether or not the limits allow it.
-        nearest = nearest_station_shares(network)
-        if point.utility >= utility(problem, nearest, np.ones(len(nearest))) - TOLERANCE:
-            return "equal-target theorem"
+    if point.utility >= _equal_target_bound(problem) - TOLERANCE:
+        return "equal-target theorem"
+    if bound is not None and point.utility >= bound - GAP:
+        return "branch and bound"
     return None
+
+
+def _equal_target_bound(problem: Problem) -> float:
+    """No point beats nearest-station association, whether or not the limits allow it."""
+    if (
+        problem.plain
+        and problem.shared
+        and problem.link == "uplink"
+        and has_equal_targets(problem.network)
+    ):
+        nearest = nearest_station_shares(problem.network)
+        return float(utility(problem, nearest, np.ones(len(nearest))))
+    return np.inf
 
 
 def stops_short(problem: Problem, point: Valued) -> float:

@@ -4,7 +4,6 @@ import math
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from pyomo.common.tee import capture_output
@@ -15,8 +14,8 @@ from hetopt.problem import Problem
 from hetopt.solvers.compiled import Compiled
 from hetopt.solvers.points import Valued
 from hetopt.solvers.proof import GAP
+from hetopt.support.types import Array, Foreign
 from hetopt.theory import region
-from hetopt.validation import Array
 
 _PARAMETERS = {
     "display/verblevel": 0,
@@ -82,7 +81,7 @@ def branch_and_bound(
     return (share, band), bound
 
 
-def _read(model: Any) -> Any:
+def _read(model: Foreign) -> Foreign:
     import pyscipopt
 
     scip = pyscipopt.Model()

@@ -9,31 +9,32 @@ from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from hetopt.errors import HetoptError, InputError, UnsuitableError
-from hetopt.files import FilePath
 from hetopt.network import Network, limits, load
 from hetopt.network.file import BUILTIN
 from hetopt.problem import Problem, cases
-from hetopt.solvers import grid, methods, proof
+from hetopt.solvers import methods, proof
 from hetopt.solvers.optimize import optimize
 from hetopt.solvers.points import distinct
-from hetopt.studies import library, plots, ranking
+from hetopt.studies import library, ranking
 from hetopt.studies.fingerprint import fingerprint
 from hetopt.studies.isolation import Crashed, Isolated
 from hetopt.studies.resumable import run_study
-from hetopt.studies.table import Row, Table
+from hetopt.studies.table import Table
+from hetopt.support.files import FilePath
+from hetopt.support.types import Array, Foreign, Link, Row, Spectrum, Value
+from hetopt.support.validation import number, shown, whole
 from hetopt.theory import region
 from hetopt.theory.association import to_bias_db
 from hetopt.theory.utility import matching_spectrum
-from hetopt.validation import Array, number, shown, whole
+from hetopt.views import plots
 
 TIME_LIMIT = 20.0
 
-Solver = str | Callable[[Network, str, str], Any]
+Solver = str | Callable[[Network, str, str], Value]
 
 _COLUMNS = (
     "instance", "tiers", "link", "spectrum", "solver", "status", "utility", "best_known",
@@ -50,22 +51,46 @@ _PACKAGES = (
 def compare(
     networks: Iterable[FilePath] | Mapping[str, Network] | None = None,
     solvers: Iterable[str] | Mapping[str, Solver] | None = None,
-    link: str | None = None,
-    spectrum: str | None = None,
+    link: Link | None = None,
+    spectrum: Spectrum | None = None,
     *,
     max_tiers: int = 64,
     time_limit: float = TIME_LIMIT,
     seed: int = 0,
     output: FilePath | None = None,
     plot: FilePath | None = None,
-    client: Any = None,
+    client: Foreign = None,
     encoding: str | None = None,
 ) -> Table:
-    """One row for each network, case and solver: by default the library and all installed.
+    """Run solvers side by side, and judge each point without taking their word.
 
-    A solver of your own is a function of (network, link, spectrum) that returns the user shares,
-    or a pair of user and spectrum shares. `plot` gets the performance profile. With an `output`,
-    a run that was stopped resumes from that file. `encoding` is that of files that are not Unicode.
+    Args:
+        networks: Files and folders, or networks by name. By default, the instance library.
+        solvers: Names, or solvers by name. One of your own is a function of (network, link,
+            spectrum) that returns the user shares, or a pair of user and spectrum shares. By
+            default, all that are installed.
+        link: "downlink" or "uplink". By default, both.
+        spectrum: "shared" or "orthogonal". By default, both.
+        max_tiers: Leaves out larger networks.
+        time_limit: The seconds for each run.
+        seed: Of all random draws.
+        output: A CSV file for the table. A run that was stopped resumes from it.
+        plot: A .png, .pdf or .svg file for the performance profile.
+        client: A `distributed.Client`, to run on its cluster.
+        encoding: That of text which is not Unicode, such as "gbk". By default it is detected.
+
+    Returns:
+        A `Table`, with a row for each network, case and solver. docs/solvers.md explains its
+        `status`.
+
+    Raises:
+        InputError: An argument is wrong, a solver is not installed, or `output` was made with other
+            settings.
+
+    Example:
+        >>> table = hetopt.compare(["builtin:paper"], ["clarabel"], "downlink", "orthogonal")
+        >>> table.column("status")
+        ['solved']
     """
     most = whole("max_tiers", max_tiers, 1)
     instances = {k: v for k, v in _instances(networks, encoding).items() if len(v.tiers) <= most}
@@ -93,7 +118,7 @@ def compare(
         "Comparing", job, tasks, _COLUMNS, stamp, output, client, size, points, job.is_outdated
     )
     if plot is not None:
-        ranking.draw_profile(table, plot)
+        plots.profiles(ranking.profiles(table), plot)
     return table
 
 
@@ -107,14 +132,14 @@ class _Job:
     def is_outdated(self, row: Row) -> bool:
         return not (row["versions"] or "").endswith(self.digests.get(row["solver"], ""))
 
-    def __call__(self, tasks: Sequence[Any]) -> Iterator[Row]:
+    def __call__(self, tasks: Sequence[Value]) -> Iterator[Row]:
         with Isolated(_warm_up) as process:
             best_known = lru_cache(1)(partial(self._best_known, process))
             for name, network, link, spectrum, solver in tasks:
                 row = {"instance": name, "tiers": len(network.tiers), "solver": solver}
                 try:
                     problem = Problem(network, link, spectrum)
-                    for limit in grid.grid_limits(problem):
+                    for limit in problem.allowed.grid:
                         raise UnsuitableError(f"the solvers are continuous; remove {limit}")
                     region.require_feasible(problem)
                 except HetoptError as error:
@@ -125,11 +150,11 @@ class _Job:
                 row |= {"link": link, "spectrum": spectrum, **_machine()}
                 yield row | {"versions": _machine()["versions"] + self.digests.get(solver, "")}
 
-    def _best_known(self, process: Isolated, name: str, problem: Problem) -> dict[str, Any]:
+    def _best_known(self, process: Isolated, name: str, problem: Problem) -> dict[str, Value]:
         if record := library.recorded(name, problem.network, problem.link, problem.spectrum):
             return {"best_known": record["utility"], "best_known_is": record["status"]}
         try:
-            found: dict[str, Any] = process.call(
+            found: dict[str, Value] = process.call(
                 partial(_reference, problem, self.time_limit), 3600
             )
         except (Crashed, TimeoutError):
@@ -148,7 +173,7 @@ class _Job:
             return {"status": "unsuitable", "reason": str(result)}
         failed = isinstance(result, HetoptError)
         row = (
-            {"status": "failed", "reason": str(result)} if failed else _judge(problem, result, best)
+            {"status": "failed", "reason": str(result)} if failed else judge(problem, result, best)
         )
         if sum(times.values()) >= self.time_limit and row["status"] != "false claim":
             row |= {"status": "timeout", "reason": f"not finished in {self.time_limit:g} s"}
@@ -197,11 +222,11 @@ def _point(problem: Problem, answer: Array) -> methods.Point:
     return answer, matching_spectrum(problem, np.nan_to_num(answer).clip(0, 1))
 
 
-def _judge(problem: Problem, run: methods.Run, best: float | None) -> dict[str, Any]:
+def judge(problem: Problem, run: methods.Run, best: float | None) -> dict[str, Value]:
     violations = [_violation(problem, *point) for point in run.points]
     sound = [point for point, v in zip(run.points, violations, strict=True) if v <= _VIOLATION]
     optima = distinct(problem, sound)
-    row: dict[str, Any] = {
+    row: dict[str, Value] = {
         "status": "failed" if run.claim == "nothing" else "false claim",
         "violation": min(violations),
         "bound": run.bound,
@@ -228,13 +253,13 @@ def _violation(problem: Problem, share: Array, band: Array) -> float:
     breaks = [0.0, -share.min(), abs(share.sum() - 1), -band.min(), share[band <= 0].sum()]
     breaks.append(abs(band - 1).max() if problem.shared else abs(band.sum() - 1))
     bias = to_bias_db(problem.network, share.clip(0))
-    for limit in limits.limits_of(problem.network, problem.spectrum):
+    for limit in problem.allowed.limits:
         slack = limits.BIAS_SLACK if limit.tier is None else limits.SHARE_SLACK
         breaks.append(-slack * limit.room(share, band, bias))
     return float(max(breaks))
 
 
-def _instances(networks: Any, encoding: str | None) -> dict[str, Network]:
+def _instances(networks: Value, encoding: str | None) -> dict[str, Network]:
     if networks is None:
         return library.networks()
     if isinstance(networks, Mapping) and all(isinstance(n, Network) for n in networks.values()):
@@ -249,7 +274,7 @@ def _instances(networks: Any, encoding: str | None) -> dict[str, Network]:
     return found
 
 
-def _solvers(solvers: Any) -> dict[str, Solver]:
+def _solvers(solvers: Value) -> dict[str, Solver]:
     solvers = methods.installed() if solvers is None else solvers
     if isinstance(solvers, str) or not isinstance(solvers, Iterable):
         raise InputError(f"solvers must be a list of names, or a mapping; got {shown(solvers)}")

@@ -1,28 +1,27 @@
 """The paper's nine figures, each as a picture and a CSV file."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from hetopt.api.solving import solve
+from hetopt.api.solve import solve
 from hetopt.errors import InputError
-from hetopt.files import FilePath
-from hetopt.layout import Layout
 from hetopt.network import Network, load
 from hetopt.network.file import BUILTIN
+from hetopt.network.layout import Layout
 from hetopt.problem import Problem
 from hetopt.simulation.protocol import SUBCARRIERS
 from hetopt.solution import LocalOptimum
 from hetopt.solvers.methods import Settings
 from hetopt.solvers.optimize import optimize
-from hetopt.studies import maps, plots
 from hetopt.studies.sweeps import sweep
-from hetopt.studies.table import Row, table_of
+from hetopt.studies.table import table_of
+from hetopt.support.files import FilePath
+from hetopt.support.types import Link, Row, Spectrum, Value
 from hetopt.theory import bias_db_from_shares
+from hetopt.views import maps, plots
 
 QUICK, FULL = 100, 50_000
 
@@ -31,30 +30,23 @@ _POWERS = [20.0, 23.0, 26.0]
 _PER_USER = "femto stations per user"
 
 
-@dataclass(frozen=True)
-class _Options:
-    snapshots: int
-    seed: int
-    workers: int | None
-    client: Any
+def draw_all(folder: FilePath, **options: Value) -> Iterator[Path]:
+    """Draw each figure, and give its picture's path. Simulations resume from their CSV files.
 
-
-def draw_all(
-    folder: FilePath, snapshots: int, seed: int, workers: int | None = None, client: Any = None
-) -> Iterator[Path]:
-    """Draw each figure, and give its picture's path. Simulations resume from their CSV files."""
+    `options` are `sweep`'s: `snapshots`, `seed`, `workers` and `client`.
+    """
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be made ({error.strerror}); check the path") from None
     for name, draw in _FIGURES.items():
         picture = Path(folder) / f"{name}.png"
-        draw(picture, picture.with_suffix(".csv"), _Options(snapshots, seed, workers, client))
+        draw(picture, picture.with_suffix(".csv"), options)
         yield picture
 
 
-def _cells(picture: Path, data: Path, options: _Options) -> None:
-    network, rng = load(BUILTIN + "paper"), np.random.default_rng(options.seed)
+def _cells(picture: Path, data: Path, options: Row) -> None:
+    network, rng = load(BUILTIN + "paper"), np.random.default_rng(options["seed"])
     half, drawn = 3.0, 9.0  # km: stations beyond the frame shape the cells inside it
     stations = {
         tier.name: rng.uniform(-drawn, drawn, (rng.poisson(tier.density_per_km2 * 4 * drawn**2), 2))
@@ -68,7 +60,7 @@ def _cells(picture: Path, data: Path, options: _Options) -> None:
     maps.draw_cells(network, Layout.around(stations, frame), [panels], picture)
 
 
-def _validation(link: str, spectrum: str, picture: Path, data: Path, options: _Options) -> None:
+def _validation(link: Link, spectrum: Spectrum, picture: Path, data: Path, options: Row) -> None:
     network = load(BUILTIN + "paper")
     if spectrum == "shared":
         x, label, scale = "macro.bias_db", "macro bias (dB)", 1
@@ -77,7 +69,7 @@ def _validation(link: str, spectrum: str, picture: Path, data: Path, options: _O
         x, label, scale = "macro.spectrum_share", "macro subcarriers", SUBCARRIERS
         densities = network.users_per_km2 * np.array([0.01, 0.03, 0.09])
         vary = {x: np.arange(128, SUBCARRIERS, 128) / SUBCARRIERS, _DENSITY: densities}
-    table = sweep(network, vary, link, spectrum, protocol="paper", output=data, **vars(options))
+    table = sweep(network, vary, link, spectrum, protocol="paper", output=data, **options)
     panels = {
         "utility": "mean finite utility (ln Mbit/s)",
         "zero_rate_share": "share of users with zero rate",
@@ -98,13 +90,14 @@ def _validation(link: str, spectrum: str, picture: Path, data: Path, options: _O
                 )
                 ax.axvline(scale * optimum, color=f"C{n}", linestyle="--", linewidth=1)
                 ax.set(xlabel=label, ylabel=title)
-        plots.legend(axes[0, 0])
+        axes[0, 1].set_ylim(bottom=0)
+        plots.legend_below(axes)
         axes[0, 0].figure.suptitle(
             f"{link.title()}, {spectrum} spectrum. Dashed: the analytic optimum"
         )
 
 
-def _trend(link: str, spectrum: str, picture: Path, data: Path, options: _Options) -> None:
+def _trend(link: Link, spectrum: Spectrum, picture: Path, data: Path, options: Row) -> None:
     network = load(BUILTIN + "paper")
     x, label, scale = "power_control", "power control ε", 1.0
     values = np.linspace(0.05, 1, 39)
@@ -128,7 +121,7 @@ def _trend(link: str, spectrum: str, picture: Path, data: Path, options: _Option
                 ax.set(xlabel=label, ylabel=title)
         if spectrum == "orthogonal":
             axes[0, 0].set_title("The same at every power", fontsize="medium")
-        plots.legend(axes[0, -1])
+        plots.legend_below(axes)
         axes[0, 0].figure.suptitle(f"The optimum: {link}, {spectrum} spectrum")
 
 
@@ -161,8 +154,8 @@ def _best_of(network: Network, optima: Sequence[LocalOptimum]) -> Row:
     return {"utility": utility, "macro.user_share": share[0], "macro.bias_db": macro - femto}
 
 
-def _shared_uplink_trend(picture: Path, data: Path, options: _Options) -> None:
-    table = table_of(list(_shared_uplink_rows(options.seed)))
+def _shared_uplink_trend(picture: Path, data: Path, options: Row) -> None:
+    table = table_of(list(_shared_uplink_rows(options["seed"])))
     table.save(data)
     x, y = "power_control", "macro.bias_db"
     with plots.picture(picture, 2, 3, 3.0) as axes:
@@ -176,18 +169,18 @@ def _shared_uplink_trend(picture: Path, data: Path, options: _Options) -> None:
                     plots.curve(column[0], line, x, y, f"α = {alpha:g}" * best, **style)
                     plots.curve(column[1], line, x, "macro.user_share", **style)
             column[0].set(title=f"Linear targets: {targets}", ylabel="macro bias (dB)")
-            column[1].set(xlabel="power control ε", ylabel="macro user share")
+            column[1].set(xlabel="power control ε", ylabel="macro user share", ylim=(0, None))
             if np.ptp(column[0].get_ylim()) < 1:
                 column[0].set_ylim(-30, -22)
                 column[1].set_ylim(0, 0.2)
-        plots.legend(axes[0, 0])
+        plots.legend_below(axes)
         axes[0, 0].figure.suptitle(
             "The optimum: uplink, shared spectrum. Dashed: the interior local optimum, where the "
             "best point switches a tier off"
         )
 
 
-_FIGURES: dict[str, Callable[[Path, Path, _Options], None]] = {
+_FIGURES: dict[str, Callable[[Path, Path, Row], None]] = {
     "1-cells": _cells,
     "2-downlink-bias": partial(_validation, "downlink", "shared"),
     "3-uplink-bias": partial(_validation, "uplink", "shared"),

@@ -8,9 +8,11 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable
-from typing import IO, Any, Self
+from typing import IO, Self
 
 import cloudpickle
+
+from hetopt.support.types import Foreign
 
 _START_SECONDS = 300
 
@@ -24,7 +26,7 @@ class Isolated:
 
     def __init__(self, prepare: Callable[[], None]) -> None:
         self._prepare = prepare
-        self._process: Any = None
+        self._process: Foreign = None
 
     def __enter__(self) -> Self:
         return self
@@ -37,7 +39,7 @@ class Isolated:
                 self._process.stdin.close()
             self._process = None
 
-    def call(self, function: Callable[[], Any], seconds: float) -> Any:
+    def call(self, function: Callable[[], Foreign], seconds: float) -> Foreign:
         """The function's result. Raises TimeoutError or Crashed."""
         if self._process is None:
             self._start()
@@ -88,9 +90,9 @@ def serve() -> None:
         replies.flush()
 
 
-def _listen(pipe: IO[bytes], at_end: Callable[[], None]) -> "queue.Queue[Any]":
+def _listen(pipe: IO[bytes], at_end: Callable[[], None]) -> "queue.Queue[Foreign]":
     """A queue of the pipe's messages, and then None."""
-    messages: queue.Queue[Any] = queue.Queue()
+    messages: queue.Queue[Foreign] = queue.Queue()
 
     def read() -> None:
         with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), pipe:

@@ -4,11 +4,10 @@ from collections import Counter
 
 import numpy as np
 
-from hetopt.files import FilePath
 from hetopt.solvers.proof import GAP
-from hetopt.studies import plots
-from hetopt.studies.table import Row, Table, table_of
-from hetopt.validation import Array
+from hetopt.studies.table import Table, table_of
+from hetopt.support.types import Array, Row, Value
+from hetopt.views.plots import grouped
 
 STATUSES = ("solved", "missed", "false claim", "failed", "timeout", "crash", "unsuitable")
 
@@ -16,7 +15,7 @@ STATUSES = ("solved", "missed", "false claim", "failed", "timeout", "crash", "un
 def settled(table: Table) -> list[Row]:
     """The rows, with each gap taken from the best point that any solver returned."""
     rows = []
-    for group in plots.grouped(table.rows, "instance", "link", "spectrum").values():
+    for group in grouped(table.rows, "instance", "link", "spectrum").values():
         values = [row[key] for row in group for key in ("utility", "best_known")]
         best = max((value for value in values if value is not None), default=0)
         for row in group:
@@ -30,19 +29,13 @@ def settled(table: Table) -> list[Row]:
 def summary(table: Table) -> Table:
     """For each case and solver: how its runs ended, its worst gap, and its median times."""
     lines = []
-    for (link, spectrum, solver), rows in plots.grouped(
-        settled(table), "link", "spectrum", "solver"
-    ).items():
+    keys = ("link", "spectrum", "solver")
+    for group, rows in grouped(settled(table), *keys).items():
         count = Counter(row["status"] for row in rows)
-        line = {"link": link, "spectrum": spectrum, "solver": solver}
-        line |= {status: count[status] for status in STATUSES}
-        for key, reduce in (
-            ("gap", np.max),
-            ("build_seconds", np.median),
-            ("solve_seconds", np.median),
-        ):
+        line = dict(zip(keys, group, strict=True)) | {status: count[status] for status in STATUSES}
+        for key in ("gap", "build_seconds", "solve_seconds"):
             known = [row[key] for row in rows if row[key] is not None]
-            line[key] = float(reduce(known)) if known else None
+            line[key] = float((np.max if key == "gap" else np.median)(known)) if known else None
         lines.append(line)
     return table_of(lines)
 
@@ -50,7 +43,7 @@ def summary(table: Table) -> Table:
 def ratios(rows: list[Row]) -> dict[str, Array]:
     """Each solver's total time over the fastest solver's, by problem; infinite where unsolved."""
     found: dict[str, list[float]] = {}
-    for group in plots.grouped(rows, "instance").values():
+    for group in grouped(rows, "instance").values():
         seconds = {
             row["solver"]: row["build_seconds"] + row["solve_seconds"]
             for row in group
@@ -62,19 +55,7 @@ def ratios(rows: list[Row]) -> dict[str, Array]:
     return {solver: np.sort(values) for solver, values in found.items()}
 
 
-def draw_profile(table: Table, path: FilePath) -> None:
-    by_case = plots.grouped(settled(table), "link", "spectrum")
-    colours = {name: f"C{n}" for n, name in enumerate(dict.fromkeys(table.column("solver")))}
-    columns = min(len(by_case), 2)
-    with plots.picture(path, -(-len(by_case) // columns), columns) as axes:
-        for ax, ((link, spectrum), rows) in zip(axes.flat, by_case.items(), strict=False):
-            found = ratios(rows)
-            end = 2 * max((r[np.isfinite(r)].max(initial=1) for r in found.values()), default=1)
-            for solver, ratio in found.items():
-                if np.isfinite(ratio).any():
-                    x = np.concatenate(([1], ratio[np.isfinite(ratio)], [end]))
-                    y = np.searchsorted(ratio, x, side="right") / len(ratio)
-                    ax.step(x, y, where="post", label=plots.as_typed(solver), color=colours[solver])
-            ax.set(xscale="log", xlim=(1, end), ylim=(0, 1.02), title=f"{link}, {spectrum}")
-            ax.set(xlabel="time over the fastest solver's", ylabel="share of problems solved")
-            plots.legend(ax)
+def profiles(table: Table) -> dict[tuple[Value, ...], dict[str, Array]]:
+    return {
+        case: ratios(rows) for case, rows in grouped(settled(table), "link", "spectrum").items()
+    }

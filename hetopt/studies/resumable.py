@@ -9,17 +9,17 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
-from hetopt import progress
 from hetopt.errors import HetoptWarning, InputError
-from hetopt.files import FilePath, atomic, naming, open_text, require_writable
-from hetopt.parallel import Pool
-from hetopt.studies.table import MAX_BYTES, Cell, Row, Saved, Table, complete, lost_letters
-from hetopt.validation import shown
+from hetopt.studies.table import MAX_BYTES, Cell, Saved, Table, complete, lost_letters
+from hetopt.support import progress
+from hetopt.support.files import FilePath, atomic, naming, open_text, require_writable
+from hetopt.support.parallel import Pool
+from hetopt.support.types import Foreign, Row, Value
+from hetopt.support.validation import shown
 
 # Gives one row for each task. It may keep state between tasks, but no row may depend on that.
-Work = Callable[[Sequence[Any]], Iterable[Row]]
+Work = Callable[[Sequence[Value]], Iterable[Row]]
 
 _SECONDS_BETWEEN_SAVES = 1.0
 
@@ -27,11 +27,11 @@ _SECONDS_BETWEEN_SAVES = 1.0
 def run_study(
     description: str,
     work: Work,
-    tasks: Sequence[Any],
+    tasks: Sequence[Value],
     columns: Sequence[str],
-    settings: Any,
+    settings: Value,
     output: FilePath | None,
-    client: Any,
+    client: Foreign,
     tasks_at_once: int,
     points: Sequence[Row] = (),
     is_outdated: Callable[[Row], bool] = lambda row: False,
@@ -88,13 +88,19 @@ def run_study(
                     save(output)
                     spent = time.monotonic() - began
                     saved, due = len(done), began + max(_SECONDS_BETWEEN_SAVES, 20 * spent)
+    except KeyboardInterrupt as stop:
+        if output is not None:
+            stop.add_note(
+                f"{output} has {len(done)} of {len(tasks)} rows; the same command resumes it."
+            )
+        raise
     finally:
         if output is not None and len(done) > saved:
             save(output)
     return table()
 
 
-def _rows(work: Work, tasks: list[Any], client: Any, size: int) -> Iterator[Row]:
+def _rows(work: Work, tasks: list[Value], client: Foreign, size: int) -> Iterator[Row]:
     if client is None:
         yield from work(tasks)
         return
@@ -103,7 +109,7 @@ def _rows(work: Work, tasks: list[Any], client: Any, size: int) -> Iterator[Row]
         yield from chain.from_iterable(pool.map(partial(_listed, work), chunks))
 
 
-def _listed(work: Work, tasks: Sequence[Any]) -> list[Row]:
+def _listed(work: Work, tasks: Sequence[Value]) -> list[Row]:
     return list(work(tasks))
 
 

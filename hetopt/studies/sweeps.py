@@ -6,41 +6,55 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from hetopt import objectives, validation
+from hetopt import objectives
 from hetopt.api import arguments
-from hetopt.api.simulating import simulate
-from hetopt.api.solving import evaluate, settings, solve_problem
+from hetopt.api.simulate import simulate
+from hetopt.api.solve import evaluate, settings, solve_problem
 from hetopt.errors import HetoptError, InputError, UnsuitableError
-from hetopt.files import FilePath
 from hetopt.network import Network
 from hetopt.network.model import split_field
 from hetopt.objectives import Objective, ProportionalFair
-from hetopt.problem import Problem, cases
+from hetopt.problem import Case, Problem, cases
+from hetopt.simulation.users import MEASURES, Users
 from hetopt.solvers import methods
-from hetopt.studies import plots
+from hetopt.solvers.compiled import Compiled
 from hetopt.studies.resumable import run_study
-from hetopt.studies.table import Row, Table, interval
+from hetopt.studies.table import Table, interval
+from hetopt.support import validation
+from hetopt.support.files import FilePath
+from hetopt.support.types import (
+    ANALYSES,
+    SPECTRA,
+    Analysis,
+    Array,
+    Fading,
+    Foreign,
+    Link,
+    Row,
+    Spectrum,
+    Value,
+)
+from hetopt.support.validation import choice, number, shown, whole
 from hetopt.theory.association import to_bias_db, to_shares
-from hetopt.validation import ANALYSES, Array, choice, number, shown, whole
+from hetopt.views import plots
 
 MAX_POINTS = 100_000
 
 _POLICY = ("bias_db", "user_share", "spectrum_share")
-_MEASURES = ("utility", "coverage", "mean_rate_mbps", "edge_rate_mbps", "zero_rate_share")
+_Policy = dict[tuple[int, str], float]  # by a tier's index and a key, such as "bias_db"
 _LOCK = threading.Lock()  # A Dask worker has several threads, and CVXPY is not thread-safe.
 
 
 def sweep(
     network: Network,
     vary: Mapping[str, Iterable[float]],
-    link: str | None = None,
-    spectrum: str | None = None,
+    link: Link | None = None,
+    spectrum: Spectrum | None = None,
     *,
-    analysis: str = "paper",
+    analysis: Analysis = "paper",
     objective: str | Objective = "proportional-fair",
     solver: str | None = None,
     starts: int | None = None,
@@ -49,19 +63,50 @@ def sweep(
     bias_db: Iterable[float | None] | None = None,
     precision: float | None = None,
     snapshots: int | None = None,
-    protocol: str = "averaged",
+    protocol: Fading = "averaged",
     seed: int = 0,
     output: FilePath | None = None,
     plot: FilePath | None = None,
     workers: int | None = None,
-    client: Any = None,
+    client: Foreign = None,
 ) -> Table:
-    """One row for each case and each combination of the values in `vary`, of one or two fields.
+    """Solve or simulate a network as one or two of its fields vary.
 
-    Fields such as "users_per_km2" and "femto.power_dbm" are solved anew. If one of them is a
-    tier's "bias_db", "user_share" or "spectrum_share", the points are simulated instead, with the
-    other tiers at `bias_db`. A point that fails is a row with its reason. With an `output`, a run
-    that was stopped resumes from that file.
+    Args:
+        network: The network, as `load` returns it.
+        vary: The values of each field. Fields such as "users_per_km2" and "femto.power_dbm" are
+            solved anew. If one is a tier's "bias_db", "user_share" or "spectrum_share", the points
+            are simulated instead.
+        link: "downlink" or "uplink". By default, both.
+        spectrum: "shared" or "orthogonal". By default, both.
+        analysis: "paper", "refined" or "simulated".
+        objective: A name such as "coverage", or an object from `hetopt.objectives`.
+        solver: A name from docs/solvers.md. By default, the one that suits the problem.
+        starts: IPOPT's starts inside the simplex. The faces get theirs on top.
+        certify: Ask SCIP for a proof, where there is no other.
+        time_limit: SCIP's seconds.
+        bias_db: For simulated points, the biases of the tiers that do not vary. By default, 0 dB.
+        precision: The half-width of the utility's 95% interval. By default, 0.01.
+        snapshots: Or a fixed number of snapshots.
+        protocol: "averaged" takes the mean over fading, and "paper" draws it.
+        seed: Of all random draws.
+        output: A CSV file for the table. A run that was stopped resumes from it.
+        plot: A .png, .pdf or .svg file for a picture of the table.
+        workers: Threads for simulation. By default, one for each core.
+        client: A `distributed.Client`, to run on its cluster.
+
+    Returns:
+        A `Table`, with a row for each case and each combination of values. A point that fails is a
+        row with its reason.
+
+    Raises:
+        InputError: An argument is wrong, or `output` was made with other settings.
+
+    Example:
+        >>> network = hetopt.load("builtin:paper")
+        >>> table = hetopt.sweep(network, {"femto.power_dbm": [20, 30]}, "uplink", "shared")
+        >>> [round(bias) for bias in table.column("macro.bias_db")]
+        [-26, -16]
     """
     if not isinstance(network, Network):
         raise InputError("network must be a hetopt.Network; read a file with hetopt.load")
@@ -80,7 +125,7 @@ def sweep(
                 "a sweep of a bias or a share simulates; it takes no solver or objective"
             )
         if any(field.endswith(".spectrum_share") for field in values):
-            spectrum = choice("spectrum for this sweep", spectrum or "orthogonal", ["orthogonal"])
+            spectrum = choice("spectrum for this sweep", spectrum or "orthogonal", SPECTRA[1:])
         base = None if bias_db is None else validation.biases(bias_db, network.names)
         how = arguments.sampling(precision, snapshots, protocol) | {"seed": chosen.seed}
         job = _Simulating(network, analysis, base, how, workers)
@@ -107,15 +152,15 @@ def sweep(
     points = [{"link": a, "spectrum": b, **point} for a, b, point in tasks]
     table = run_study("Sweeping", job, tasks, columns, stamp, output, client, size, points)
     if plot is not None:
-        plots.sweep(table, list(values), network.names, plot)
+        plots.sweep(table.rows, list(values), network.names, plot)
     return table
 
 
 class _Job(ABC):
     network: Network
 
-    def __call__(self, tasks: Sequence[Any]) -> Iterator[Row]:
-        compiled = methods.Compiled()
+    def __call__(self, tasks: Sequence[Value]) -> Iterator[Row]:
+        compiled = Compiled()
         for link, spectrum, point in tasks:
             try:
                 network, policy = self.network, {}
@@ -125,16 +170,16 @@ class _Job(ABC):
                         policy[network.names.index(owner), key] = value
                     else:
                         network = network.with_value(field, value)
-                row = {**self._row(network, link, spectrum, policy, compiled), "status": "ok"}
+                row = {**self._row(network, (link, spectrum), policy, compiled), "status": "ok"}
             except HetoptError as error:
                 row = {"status": "failed", "reason": str(error)}
             yield {**row, "link": link, "spectrum": spectrum, **point}
 
     @abstractmethod
-    def _row(self, network: Network, link: str, spectrum: str, policy: Any, compiled: Any) -> Row:
-        """`policy` maps a tier's index and a key, such as "bias_db", to its value."""
+    def _row(self, network: Network, case: Case, policy: _Policy, compiled: Compiled) -> Row:
+        """The cells of one point."""
 
-    def _by_tier(self, **columns: Iterable[Any]) -> dict[str, Any]:
+    def _by_tier(self, **columns: Iterable[Value]) -> dict[str, Value]:
         return {
             f"{name}.{key}": value
             for key, column in columns.items()
@@ -145,7 +190,7 @@ class _Job(ABC):
 @dataclass(frozen=True)
 class _Solving(_Job):
     network: Network
-    analysis: str
+    analysis: Analysis
     objective: Objective
     solver: str | None
     certify: bool
@@ -156,20 +201,11 @@ class _Solving(_Job):
     def columns(self) -> list[str]:
         utility = interval("utility") if self.analysis == "simulated" else ["utility"]
         tiers = self._by_tier(**dict.fromkeys(_POLICY, self.network.names))
-        return [
-            *utility,
-            *tiers,
-            "optimality",
-            "proof",
-            "bound",
-            "analysis",
-            "objective",
-            "solver",
-            "notes",
-        ]
+        how = ["optimality", "proof", "bound", "analysis", "objective", "solver", "notes"]
+        return [*utility, *tiers, *how]
 
-    def _row(self, network: Network, link: str, spectrum: str, policy: Any, compiled: Any) -> Row:
-        problem = Problem(network, link, spectrum, self.analysis, self.objective)
+    def _row(self, network: Network, case: Case, policy: _Policy, compiled: Compiled) -> Row:
+        problem = Problem(network, *case, self.analysis, self.objective)
         with _LOCK:
             chosen = replace(self.settings, compiled=compiled, limit_costs=False)
             found = solve_problem(problem, self.solver, chosen, self.certify, workers=self.workers)
@@ -186,20 +222,20 @@ class _Solving(_Job):
 @dataclass(frozen=True)
 class _Simulating(_Job):
     network: Network
-    analysis: str
+    analysis: Analysis
     bias_db: Array | None
-    sampling: Mapping[str, Any]
+    sampling: Mapping[str, Value]
     workers: int | None
 
     @property
     def columns(self) -> list[str]:
-        measures = [column for name in _MEASURES for column in interval(name)]
+        measures = [column for name in MEASURES for column in interval(name)]
         tiers = self._by_tier(
             **dict.fromkeys((*_POLICY, "measured_user_share"), self.network.names)
         )
         return [*measures, "formula_utility", *tiers, "snapshots", "analysis"]
 
-    def _row(self, network: Network, link: str, spectrum: str, policy: Any, compiled: Any) -> Row:
+    def _row(self, network: Network, case: Case, policy: _Policy, compiled: Compiled) -> Row:
         given = {key: {k: v for (k, kind), v in policy.items() if kind == key} for key in _POLICY}
         bias = np.zeros(len(network.tiers)) if self.bias_db is None else self.bias_db.copy()
         bias[list(given["bias_db"])] = list(given["bias_db"].values())
@@ -209,15 +245,15 @@ class _Simulating(_Job):
             share = band  # Users follow the spectrum, as in the paper's figures.
         if not given["bias_db"] or given["user_share"]:
             bias = to_bias_db(network, share)
-        point: Any = {"bias_db": bias, "spectrum_share": None if spectrum == "shared" else band}
-        run = simulate(network, link, spectrum, **point, **self.sampling, workers=self.workers)
+        point: Row = {"bias_db": bias, "spectrum_share": None if case[1] == "shared" else band}
+        run = simulate(network, *case, workers=self.workers, **{**point, **self.sampling})
         try:
-            formula = evaluate(network, link, spectrum, **point, analysis=self.analysis)
+            formula = evaluate(network, *case, **point, analysis=self.analysis)
         except UnsuitableError:
             formula = None
         measured = [estimate.mean for estimate in run.user_share]
         return {
-            **{k: v for name in _MEASURES for k, v in interval(name, getattr(run, name)).items()},
+            **{k: v for name in MEASURES for k, v in interval(name, getattr(run, name)).items()},
             **self._by_tier(bias_db=bias, user_share=share, spectrum_share=run.spectrum_share),
             **self._by_tier(measured_user_share=measured),
             "formula_utility": formula,
@@ -256,10 +292,8 @@ def _values(network: Network, vary: Mapping[str, Iterable[float]]) -> dict[str, 
 
 def _fingerprint(objective: Objective, network: Network) -> list[str]:
     """A name does not tell two functions of the user's apart, but their values on a sample do."""
-    from hetopt.simulation.engine import Users
-
     count, ramp = len(network.tiers), np.arange(1000)
     band = np.arange(1, count + 1) / (count * (count + 1) / 2)
     tier = np.sqrt(ramp).astype(int) % count
     users = Users(network.names, tier, ramp % 7 + 1, -ramp / 999, ramp / 99 - 5, band, 10 * band)
-    return [objective.name, f"{objective._measure(users):.9g}"]
+    return [objective.name, f"{objective.measure(users):.9g}"]

@@ -5,23 +5,24 @@ import io
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from itertools import zip_longest
-from typing import Any, TextIO
+from typing import TextIO
 
 from hetopt.errors import InputError
-from hetopt.estimate import Estimate
-from hetopt.files import FilePath, open_text, write_text
+from hetopt.network.model import NETWORK_KEYS, TIER_KEYS, Limits
+from hetopt.simulation.estimate import Estimate
 from hetopt.studies.sheet import could_be_thousands, folded, number_in, read_sheet
-from hetopt.validation import choice, shown
+from hetopt.support.files import FilePath, open_text, write_text
+from hetopt.support.types import Row, Value
+from hetopt.support.validation import choice, shown
 
 FORMAT = 1
 MAX_BYTES = 2**30
 
-Row = Mapping[str, Any]
 Cell = str | int | float | None
 
-# hetopt's columns, by what they hold. Any other is one that the user has added.
+# hetopt's columns, by what they hold. Value other is one that the user has added.
 _TEXT = {
     "settings", "link", "spectrum", "analysis", "objective", "solver", "optimality", "proof",
     "status", "reason", "notes", "instance", "best_known_is", "versions", "cpu", "tier", "targets",
@@ -32,10 +33,8 @@ _WHOLE = {"row", "format", "tiers", "snapshots"}
 _NUMBERS = re.compile(
     r"(utility|coverage|(mean|edge)_rate_mbps|zero_rate_share|first|second)(_low|_high)?"
     r"|formula_utility|bound|best_known|gap|violation|(build|solve)_seconds|weight_of_first"
-    r"|bandwidth_mhz|path_loss_exponent|users_per_km2|power_control"
-    r"|limits\.(max_bias_spread_db|bias_step_db|resource_blocks)"
-    r"|.+\.(bias_db|(min_|max_|measured_)?(user|spectrum)_share|density_per_km2|power_(dbm|w)"
-    r"|target_sir_(db|linear))"
+    rf"|{'|'.join(NETWORK_KEYS)}|limits\.({'|'.join(field.name for field in fields(Limits))})"
+    rf"|.+\.(bias_db|(measured_)?(user|spectrum)_share|{'|'.join(TIER_KEYS)})"
 )
 _SPREADSHEET_ERROR = re.compile(r"#[^\W\d][\w/]*[?!]|#N/A|#NV|Err:\d+")
 _AS_GENERAL = "give the column the format General and save it again, or remove the row"
@@ -60,7 +59,7 @@ class Table:
     def __iter__(self) -> Iterator[Row]:
         return iter(self.rows)
 
-    def column(self, name: str) -> list[Any]:
+    def column(self, name: str) -> list[Value]:
         choice("column", name, self.columns)
         return [row[name] for row in self.rows]
 
@@ -81,7 +80,7 @@ def table_of(rows: Sequence[Row], columns: Sequence[str] = ()) -> Table:
 
 
 def complete(row: Row, columns: Sequence[str]) -> Row:
-    def cell(value: Any) -> Any:
+    def cell(value: Value) -> Value:
         if isinstance(value, float):
             return float(value) if math.isfinite(value) else None
         return None if value == "" else value
@@ -98,8 +97,21 @@ def interval(name: str, estimate: Estimate | None = None) -> dict[str, float | N
 def read_table(path: FilePath, *, encoding: str | None = None) -> Table:
     """Read a CSV file that hetopt wrote, even if a spreadsheet has saved it since.
 
-    An added column holds numbers if all its cells do, and else text. `encoding`, such as "gbk",
-    is that of a file that is not Unicode. By default it is detected.
+    Args:
+        path: The file.
+        encoding: That of text which is not Unicode, such as "gbk". By default it is detected.
+
+    Returns:
+        A `Table`. An added column holds numbers if all its cells do, and else text.
+
+    Raises:
+        InputError: The file cannot be read, is not one of hetopt's tables, or is damaged.
+
+    Example:
+        >>> network = hetopt.load("builtin:paper")
+        >>> table = hetopt.sweep(network, {"users_per_km2": [10]}, "downlink", output="t.csv")
+        >>> hetopt.read_table("t.csv").column("spectrum")
+        ['shared', 'orthogonal']
     """
     with open_text(path, MAX_BYTES, encoding) as text:
         return Saved(text).table

@@ -5,31 +5,34 @@ from functools import partial
 
 import numpy as np
 
-from hetopt import objectives, progress
-from hetopt.api import simulating
-from hetopt.api.simulated import BATCHES, starting_solution
-from hetopt.api.solving import settings
+from hetopt import objectives
+from hetopt.api.solve import settings
 from hetopt.errors import InputError
-from hetopt.files import FilePath, require_writable
 from hetopt.network import Network
 from hetopt.objectives import Objective
-from hetopt.parallel import Pool
 from hetopt.problem import Problem
-from hetopt.simulation.engine import OPTIMIZE, VALUE, Users
+from hetopt.simulation.engine import OPTIMIZE, VALUE
 from hetopt.simulation.policy import Policy, intended_shares
 from hetopt.simulation.run import Job, Score
 from hetopt.simulation.search import Search
+from hetopt.simulation.users import Users
+from hetopt.solvers import trial
+from hetopt.solvers.in_simulation import BATCHES, starting_solution
 from hetopt.solvers.methods import TIME_LIMIT
 from hetopt.solvers.optimize import starvation
-from hetopt.studies import plots
-from hetopt.studies.table import Row, Table, interval, table_of
-from hetopt.validation import Array, whole
+from hetopt.studies.table import Table, interval, table_of
+from hetopt.support import progress
+from hetopt.support.files import FilePath, require_writable
+from hetopt.support.parallel import Pool
+from hetopt.support.types import Array, Link, Row, Spectrum
+from hetopt.support.validation import whole
+from hetopt.views import plots
 
 
 def tradeoff(
     network: Network,
-    link: str,
-    spectrum: str,
+    link: Link,
+    spectrum: Spectrum,
     first: str | Objective,
     second: str | Objective,
     *,
@@ -39,10 +42,35 @@ def tradeoff(
     plot: FilePath | None = None,
     workers: int | None = None,
 ) -> Table:
-    """Policies from the best for `second` to the best for `first`, valued on fresh draws.
+    """Trace the trade-off between two objectives, in simulation.
 
-    Each minimises the larger of the two weighted shortfalls from the best values (Chebyshev's
-    method), which also reaches the parts of a curve that a weighted sum skips. All are local.
+    Each point minimises the larger of the two weighted shortfalls from the best values (Chebyshev's
+    method), which also reaches the parts of a curve that a weighted sum skips.
+
+    Args:
+        network: The network, as `load` returns it.
+        link: "downlink" or "uplink".
+        spectrum: "shared" or "orthogonal".
+        first: A name such as "coverage", or an object from `hetopt.objectives`.
+        second: Another.
+        points: How many, with both ends.
+        seed: Of all random draws.
+        output: A CSV file for the table.
+        plot: A .png, .pdf or .svg file for a picture of the table.
+        workers: Threads for simulation. By default, one for each core.
+
+    Returns:
+        A `Table`, from the best policy for `second` to the best for `first`. All are local, and are
+        valued on fresh draws.
+
+    Raises:
+        InputError: An argument is wrong.
+        InfeasibleError: The limits conflict.
+
+    Example:
+        >>> network = hetopt.load("builtin:paper")
+        >>> len(hetopt.tradeoff(network, "downlink", "shared", "coverage", "mean-rate", points=2))
+        2
     """
     goals = [objectives.parse(first), objectives.parse(second)]
     if goals[0] == goals[1]:
@@ -52,14 +80,14 @@ def tradeoff(
     if output is not None:
         require_writable(output)
     problem = Problem(network, link, spectrum, "simulated", goals[0] + goals[1])
-    engine = simulating.engine_for(problem, seed, None)
-    space, scores = simulating.space_for(problem, engine), [goal._measure for goal in goals]
+    engine = trial.engine_for(problem, seed, None)
+    space, scores = trial.space_for(problem, engine), [goal.measure for goal in goals]
     chosen = settings(None, seed, TIME_LIMIT)
     starts = [
         starting_solution(Problem(network, link, spectrum, "simulated", goal), chosen)[0]
         for goal in goals
     ]
-    known = [simulating.policy_of(start) for start in starts]
+    known = [trial.policy_of(start) for start in starts]
     with Pool(workers, None, engine.most_threads) as pool, progress.bar("Trade-off") as report:
 
         def best(score: Score) -> Policy:
@@ -94,7 +122,7 @@ def tradeoff(
 
         ends = [best(score) for score in scores]
         pairs = zip(goals, ends, strict=True)
-        precision = [simulating.pilot(goal, engine, end)[0] / 10 for goal, end in pairs]
+        precision = [trial.pilot(goal, engine, end)[0] / 10 for goal, end in pairs]
         last, head = row(1.0, ends[0]), row(0.0, ends[1])
         ideal = np.array([last["first"], head["second"]])
         span = np.maximum(ideal - [head["first"], last["second"]], precision)
@@ -106,24 +134,11 @@ def tradeoff(
     if output is not None:
         table.save(output)
     if plot is not None:
-        _draw(table, goals, f"{link}, {spectrum}", plot)
+        plots.tradeoff(table.rows, goals, f"{link}, {spectrum}", plot)
     return table
 
 
 def _closeness(scores: Sequence[Score], ideal: Array, scale: Array, users: Users) -> float:
     short = scale * (ideal - [score(users) for score in scores])
-    return float(
-        -short.max() - 0.01 * short.sum()
-    )  # The sum breaks ties, against dominated points.
-
-
-def _draw(table: Table, goals: Sequence[Objective], title: str, path: FilePath) -> None:
-    def with_errors(name: str) -> tuple[Array, Array]:
-        mean = plots.numbers(table.rows, name)
-        return mean, plots.numbers(table.rows, f"{name}_high") - mean
-
-    (x, xerr), (y, yerr) = with_errors("first"), with_errors("second")
-    labels = [plots.as_typed(g.name + f" ({g._unit})" * bool(g._unit)) for g in goals]
-    with plots.picture(path, 1, 1, 4.2) as axes:
-        axes[0, 0].errorbar(x, y, yerr, xerr, marker="o", markersize=4, capsize=2)
-        axes[0, 0].set(xlabel=labels[0], ylabel=labels[1], title=f"{title}, with 95% intervals")
+    # The sum breaks ties, against dominated points.
+    return float(-short.max() - 0.01 * short.sum())

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hetopt import validation
 from hetopt.network import Network
-from hetopt.validation import Array
+from hetopt.support import validation
+from hetopt.support.types import Array
 
 
 def shares_from_bias_db(network: Network, bias_db: Iterable[float | None]) -> Array:

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from hetopt.validation import Array, number
+from hetopt.support.types import Array
+from hetopt.support.validation import number
 
 # A Voronoi cell's area is close to gamma-distributed with this shape.
 SHAPE = 3.5

@@ -5,17 +5,17 @@ import math
 import numpy as np
 
 from hetopt.network import Network
+from hetopt.support.types import Array, Link, Spectrum
 from hetopt.theory.association import nearest_station_shares, unbiased_shares
-from hetopt.validation import Array
 
 
-def gamma_factor(network: Network, link: str) -> float:
+def gamma_factor(network: Network, link: Link) -> float:
     """G = Γ(1 + h) Γ(2 − h) on the uplink, and 1 on the downlink."""
     h = (1 - network.power_control) * network.path_loss_exponent / 2 if link == "uplink" else 0
     return math.gamma(1 + h) * math.gamma(2 - h)
 
 
-def interference_factor(network: Network, link: str) -> float:
+def interference_factor(network: Network, link: Link) -> float:
     """G κ, with κ = 2/(α − 2)."""
     return gamma_factor(network, link) * 2 / (network.path_loss_exponent - 2)
 
@@ -26,7 +26,7 @@ def uplink_exponent(network: Network) -> float:
     return float(round(e)) if e > 0.5 and abs(e - round(e)) < 1e-12 else e
 
 
-def shared_penalty_form(network: Network, link: str) -> tuple[Array, float]:
+def shared_penalty_form(network: Network, link: Link) -> tuple[Array, float]:
     """The shares s and the exponent p that put both shared problems in one form.
 
     With x = A/s, the penalty −Σ A_k c_k is factor · (Σ τ_k s_k x_k^p) · (Σ s_j x_j^(2 − p)).
@@ -36,18 +36,18 @@ def shared_penalty_form(network: Network, link: str) -> tuple[Array, float]:
     return nearest_station_shares(network), 2 - uplink_exponent(network)
 
 
-def is_concave(network: Network, link: str, spectrum: str) -> bool:
+def is_concave(network: Network, link: Link, spectrum: Spectrum) -> bool:
     """Whether the paper's utility is concave; docs/proofs.md shows why."""
     e = uplink_exponent(network)
     return spectrum == "orthogonal" or link == "downlink" or e in (0, 1) or e >= 2
 
 
-def needs_every_tier(network: Network, link: str, spectrum: str) -> bool:
+def needs_every_tier(network: Network, link: Link, spectrum: Spectrum) -> bool:
     """Whether the paper's formula charges for a tier even as its last users leave."""
     return spectrum == "shared" and (link == "downlink" or not 0 < uplink_exponent(network) < 2)
 
 
-def weighted_log_coverage(network: Network, link: str, spectrum: str, share: Array) -> Array:
+def weighted_log_coverage(network: Network, link: Link, spectrum: Spectrum, share: Array) -> Array:
     """A_k c_k. Where a share is 0 this is the formula's limit, which can be −∞."""
     scale = -interference_factor(network, link) * network.column("target_sir_linear")
     if spectrum == "orthogonal":

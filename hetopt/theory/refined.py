@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from hetopt.network import Network
+from hetopt.support.types import Array, Link, Spectrum
 from hetopt.theory.association import mean_load, unbiased_shares
 from hetopt.theory.load import busy
-from hetopt.validation import Array
 
 
 def rho(s: Array, alpha: float) -> Array:
@@ -30,7 +30,7 @@ def uplink_kernel(s: Array, alpha: float, epsilon: float) -> Array:
     return rho(np.multiply.outer(s, t**h), alpha) @ (2 * step * t / (1 + t) ** 3)
 
 
-def log_coverage(network: Network, link: str, spectrum: str, share: Array) -> Array:
+def log_coverage(network: Network, link: Link, spectrum: Spectrum, share: Array) -> Array:
     """c_k: exact on the downlink, approximate on the uplink."""
     alpha, epsilon = network.path_loss_exponent, network.power_control
     if link == "downlink":
@@ -45,7 +45,7 @@ def log_coverage(network: Network, link: str, spectrum: str, share: Array) -> Ar
     return -u * (active[..., None, :] * uplink_kernel(s, alpha, epsilon)).sum(axis=-1)
 
 
-def downlink_coverage(network: Network, spectrum: str, share: Array) -> Array:
+def downlink_coverage(network: Network, spectrum: Spectrum, share: Array) -> Array:
     """The mean coverage of each tier's users."""
     angle = 2 * math.pi / network.path_loss_exponent
     return 1 / (1 + _downlink_sum(network, spectrum, share, rho, angle / math.sin(angle)))
@@ -53,7 +53,7 @@ def downlink_coverage(network: Network, spectrum: str, share: Array) -> Array:
 
 def _downlink_sum(
     network: Network,
-    spectrum: str,
+    spectrum: Spectrum,
     share: Array,
     kernel: Callable[[Array, float], Array],
     growth: float,

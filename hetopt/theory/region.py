@@ -5,24 +5,19 @@ import math
 import numpy as np
 
 from hetopt.errors import InfeasibleError
-from hetopt.network import Network, limits
+from hetopt.network import limits
 from hetopt.problem import Problem
+from hetopt.support.types import Array
 from hetopt.theory import paper
 from hetopt.theory.association import nearest_station_shares, unbiased_shares
 from hetopt.theory.utility import jumps
-from hetopt.validation import Array
 
 _ROUNDING = 1e-12
 
 
-def caps_spread(network: Network) -> bool:
-    return network.limits.max_bias_spread_db is not None
-
-
-def cell_ratio(network: Network) -> float:
+def cell_ratio(problem: Problem) -> float:
     """The cap on the spread of biases, as a cap on ratios of user share / unbiased share."""
-    spread = network.limits.max_bias_spread_db
-    return math.inf if spread is None else 10 ** (spread / (5 * network.path_loss_exponent))
+    return float(10 ** (problem.allowed.spread_db / (5 * problem.network.path_loss_exponent)))
 
 
 def keeps_every_tier(problem: Problem) -> bool:
@@ -40,8 +35,8 @@ def diverges_without_a_tier(problem: Problem) -> bool:
 
 def optional_tiers(problem: Problem) -> Array:
     """Which tiers may serve users or not, as the optimum wants."""
-    low, high = limits.user_bounds(problem.network, problem.spectrum)
-    if caps_spread(problem.network) or keeps_every_tier(problem):
+    low, high = problem.allowed.users
+    if problem.allowed.caps_spread or keeps_every_tier(problem):
         return np.zeros(len(low), bool)
     return (low == 0) & (high > 0)
 
@@ -68,12 +63,11 @@ def scales(least: Array, most: Array, low: Array, high: Array) -> tuple[float, f
 
 def nearest(problem: Problem, share: Array) -> Array:
     """Feasible user shares near these, which need not sum to 1. Grids are left aside."""
-    network = problem.network
-    low, high = limits.user_bounds(network, problem.spectrum)
+    low, high = problem.allowed.users
     share = limits.fit(np.maximum(share, 0), low, high)
-    if not caps_spread(network):
+    if not problem.allowed.caps_spread:
         return share
-    unbiased, ratio = unbiased_shares(network), cell_ratio(network)
+    unbiased, ratio = unbiased_shares(problem.network), cell_ratio(problem)
     cell = share / unbiased
     middle = np.sqrt(cell.min(axis=-1, keepdims=True) * cell.max(axis=-1, keepdims=True) / ratio)
     least = unbiased * np.clip(middle, *(scales(unbiased, ratio * unbiased, low, high) or (1, 1)))
@@ -95,18 +89,16 @@ def start(problem: Problem) -> Array:
 
 def require_feasible(problem: Problem) -> None:
     """Raise an error that names limits which conflict, and none that is not needed for it."""
-    network, spectrum = problem.network, problem.spectrum
-    every_tier = keeps_every_tier(problem)
-    if _is_feasible(network, spectrum, every_tier):
+    every_tier, conflict = keeps_every_tier(problem), []
+    if _is_feasible(problem, every_tier):
         return
-    conflict = []
-    for limit in limits.limits_of(network, spectrum):
-        if _is_feasible(limit.lifted(network), spectrum, every_tier):
+    for limit in problem.allowed.limits:
+        if _is_feasible(lifted := problem.without(limit), every_tier):
             conflict.append(limit)
         else:
-            network = limit.lifted(network)
+            problem = lifted
     listed = ", ".join(map(str, conflict))
-    if every_tier and _is_feasible(network, spectrum, False):
+    if every_tier and _is_feasible(problem, False):
         raise InfeasibleError(
             f"the paper's formula for the shared {problem.link} needs users on every tier, which "
             f"conflicts with {listed}; relax that, remove the tier, or use --analysis refined"
@@ -114,13 +106,13 @@ def require_feasible(problem: Problem) -> None:
     raise InfeasibleError(f"no shares satisfy these limits together: {listed}; relax one of them")
 
 
-def _is_feasible(network: Network, spectrum: str, every_tier: bool) -> bool:
-    low, high = limits.user_bounds(network, spectrum)
-    serving = (low > 0) | every_tier | caps_spread(network)
-    if spectrum == "orthogonal":
-        least, most = limits.bounds(network, "spectrum")
-        if blocks := network.limits.resource_blocks:
-            least, most = limits.block_bounds(network, blocks)
+def _is_feasible(problem: Problem, every_tier: bool) -> bool:
+    low, high = problem.allowed.users
+    serving = (low > 0) | every_tier | problem.allowed.caps_spread
+    if not problem.shared:
+        least, most = problem.allowed.band
+        if blocks := problem.allowed.blocks:
+            least, most = problem.allowed.block_counts()
             least = np.maximum(least, serving)
             # Blocks that are left switch on the tiers that can take the most users.
             high = np.where(most > 0, high, 0)
@@ -136,10 +128,10 @@ def _is_feasible(network: Network, spectrum: str, every_tier: bool) -> bool:
         return False
     if low.sum() > 1 - _ROUNDING and np.any(serving & (low == 0)):
         return False
-    if not caps_spread(network):
+    if not problem.allowed.caps_spread:
         return True
-    unbiased = unbiased_shares(network)
-    return scales(unbiased, cell_ratio(network) * unbiased, low, high) is not None
+    unbiased = unbiased_shares(problem.network)
+    return scales(unbiased, cell_ratio(problem) * unbiased, low, high) is not None
 
 
 def _fits(low: Array, high: Array) -> bool:

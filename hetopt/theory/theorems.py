@@ -5,12 +5,12 @@ import numpy as np
 from hetopt.errors import UnsuitableError
 from hetopt.network import Network
 from hetopt.problem import Problem
+from hetopt.support.types import Array, Link, Spectrum
 from hetopt.theory.association import nearest_station_shares
 from hetopt.theory.paper import interference_factor
-from hetopt.validation import Array
 
 
-def closed_form(network: Network, *, link: str, spectrum: str) -> tuple[Array, Array]:
+def closed_form(network: Network, *, link: Link, spectrum: Spectrum) -> tuple[Array, Array]:
     """The user and spectrum shares that are optimal by theorem, limits aside.
 
     Orthogonal spectrum: water-filling (Theorems 2 and 5), with spectrum shares equal to user
@@ -30,7 +30,7 @@ def has_equal_targets(network: Network) -> bool:
     return bool(np.ptp(network.column("target_sir_db")) < 1e-12)
 
 
-def _water_filling(network: Network, link: str) -> Array:
+def _water_filling(network: Network, link: Link) -> Array:
     """A_k = max(height_k − ν, 0) · width_k, with the level ν that makes them sum to 1."""
     target = network.column("target_sir_linear")
     height = np.log(network.column("density_per_km2") * np.log1p(target))

@@ -6,18 +6,17 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from hetopt.network.limits import obeys, split_spectrum
 from hetopt.objectives import Parts
 from hetopt.problem import Problem
+from hetopt.support.types import Array
 from hetopt.theory import load, paper, refined
 from hetopt.theory.association import mean_load, to_bias_db, unbiased_shares
-from hetopt.validation import Array
 
 
 def utility(problem: Problem, user_share: Array, spectrum_share: Array) -> Array:
     """The objective's value. It is −∞ where the objective is undefined."""
     with np.errstate(all="ignore"):
-        value = problem.objective._formula(_parts(problem, user_share, spectrum_share))
+        value = problem.objective.formula(_parts(problem, user_share, spectrum_share))
     return np.where(np.isnan(value), -np.inf, value) + np.zeros(user_share.shape[:-1])
 
 
@@ -36,13 +35,13 @@ def jumps(problem: Problem) -> bool:
     fades = problem.link == "downlink" or not problem.shared or problem.fair_weights is not None
     if problem.analysis == "paper":
         fades = fades or paper.uplink_exponent(network) < 1
-    if fades or network.limits.max_bias_spread_db is not None or len(network.tiers) == 1:
+    if fades or problem.allowed.caps_spread or len(network.tiers) == 1:
         return False
-    one_off = 1 - np.eye(len(network.tiers))[network.column("min_user_share") == 0]
+    one_off = 1 - np.eye(len(network.tiers))[problem.allowed.users[0] == 0]
     parts = _parts(problem, one_off / (len(network.tiers) - 1), np.ones_like(one_off))
     with np.errstate(all="ignore"):
-        value = problem.objective._formula(parts) + np.zeros(len(one_off))
-    return parts.has_given("log_coverage") and bool(np.isfinite(value).any())
+        value = problem.objective.formula(parts) + np.zeros(len(one_off))
+    return "log_coverage" in parts.read and bool(np.isfinite(value).any())
 
 
 def feasible(problem: Problem, user_share: Array, spectrum_share: Array) -> Array:
@@ -53,7 +52,7 @@ def feasible(problem: Problem, user_share: Array, spectrum_share: Array) -> Arra
         allowed &= abs(spectrum_share.sum(axis=-1) - 1) <= 1e-6
     with np.errstate(invalid="ignore"):
         bias = to_bias_db(problem.network, user_share)
-        return allowed & obeys(problem.network, problem.spectrum, user_share, spectrum_share, bias)
+        return allowed & problem.allowed.holds(user_share, spectrum_share, bias)
 
 
 def matching_spectrum(problem: Problem, user_share: Array) -> Array:
@@ -61,7 +60,7 @@ def matching_spectrum(problem: Problem, user_share: Array) -> Array:
     if problem.shared:
         return np.ones_like(user_share)
     weights = problem.spectrum_weights
-    return split_spectrum(problem.network, user_share if weights is None else weights * user_share)
+    return problem.allowed.split_spectrum(user_share if weights is None else weights * user_share)
 
 
 def _parts(problem: Problem, share: Array, spectrum_share: Array) -> Parts:
@@ -97,7 +96,7 @@ def _parts(problem: Problem, share: Array, spectrum_share: Array) -> Parts:
         spectrum_share=by_tier(lambda: spectrum_share),
         load=by_tier(lambda: u),
         log_coverage=by_tier(lambda: np.where(share > 0, weighted_log_coverage() / share, 0.0)),
-        _utility=by_tier(tier_utility),
-        _coverage=by_tier(coverage),
-        _rate=by_tier(lambda: np.where(u > 0, peak_rate * load.busy(u) / u * coverage(), 0.0)),
+        tier_utility=by_tier(tier_utility),
+        tier_coverage=by_tier(coverage),
+        tier_rate=by_tier(lambda: np.where(u > 0, peak_rate * load.busy(u) / u * coverage(), 0.0)),
     )

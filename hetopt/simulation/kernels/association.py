@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from hetopt.simulation.kernels.grid import Stations, gather, room_for
 from hetopt.simulation.kernels.jit import kernel
 from hetopt.simulation.kernels.lanes import INDEX, WIDTH, if_less, load, spread, store, total
-from hetopt.validation import Array
+from hetopt.simulation.kernels.neighbours import Stations, gather, room_for
+from hetopt.support.types import Array
 
 
 @kernel

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from hetopt.simulation.kernels.far import far_loss
-from hetopt.simulation.kernels.grid import Stations, gather, offset, room_for
 from hetopt.simulation.kernels.jit import kernel
 from hetopt.simulation.kernels.lanes import (
     WIDTH,
@@ -20,7 +19,8 @@ from hetopt.simulation.kernels.lanes import (
     store,
     total,
 )
-from hetopt.validation import Array
+from hetopt.simulation.kernels.neighbours import Stations, gather, offset, room_for
+from hetopt.support.types import Array
 
 
 @kernel

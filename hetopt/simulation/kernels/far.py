@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from hetopt.simulation.kernels.jit import helper
-from hetopt.validation import Array
+from hetopt.support.types import Array
 
 _LOW, _HIGH, _STEPS = -40, 140, 64
 

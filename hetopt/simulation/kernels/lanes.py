@@ -6,7 +6,6 @@ on loops as short as ours, and its logarithms and powers are scalar calls.
 
 import operator
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -15,6 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from hetopt.simulation.kernels.jit import helper
+from hetopt.support.types import Foreign
 
 WIDTH = 16
 INDEX = np.arange(WIDTH, dtype=np.float32)
@@ -33,15 +33,17 @@ _LANES = _Lanes("Lanes")
 
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
+    def __init__(self, manager: Foreign, numba_type: Foreign) -> None:
         super().__init__(manager, numba_type, _FLOATS)
 
 
-def _signature(emit: Callable[..., Any], kinds: tuple[Any, ...], result: Any = _LANES) -> Any:
+def _signature(
+    emit: Callable[..., Foreign], kinds: tuple[Foreign, ...], result: Foreign = _LANES
+) -> Foreign:
     """An operation on lanes. A scalar argument is copied into every lane."""
 
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        def widened(value: Any, kind: Any) -> Any:
+    def generate(context: Foreign, builder: Foreign, _: Foreign, values: Foreign) -> Foreign:
+        def widened(value: Foreign, kind: Foreign) -> Foreign:
             if kind == _LANES:
                 return value
             scalar = context.cast(builder, value, kind, types.float32)
@@ -53,22 +55,22 @@ def _signature(emit: Callable[..., Any], kinds: tuple[Any, ...], result: Any = _
     return result(*kinds), generate
 
 
-def _unary(emit: Callable[..., Any], result: Any = _LANES) -> Any:
+def _unary(emit: Callable[..., Foreign], result: Foreign = _LANES) -> Foreign:
     return intrinsic(lambda _, a: _signature(emit, (a,), result))
 
 
-def _binary(emit: Callable[..., Any]) -> Any:
+def _binary(emit: Callable[..., Foreign]) -> Foreign:
     return intrinsic(lambda _, a, b: _signature(emit, (a, b)))
 
 
-def _select(test: str) -> Any:
-    def emit(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
+def _select(test: str) -> Foreign:
+    def emit(builder: Foreign, a: Foreign, b: Foreign, yes: Foreign, no: Foreign) -> Foreign:
         return builder.select(builder.fcmp_ordered(test, a, b), yes, no)
 
     return intrinsic(lambda _, a, b, yes, no: _signature(emit, (a, b, yes, no)))
 
 
-def _operator(python: Any, instruction: str) -> None:
+def _operator(python: Foreign, instruction: str) -> None:
     native = _binary(lambda ir_, a, b: getattr(ir_, instruction)(a, b, flags=("contract",)))
     overload(python, jit_options={"forceinline": True})(
         lambda a, b: (lambda a, b: native(a, b)) if _LANES in (a, b) else None
@@ -81,37 +83,41 @@ _operator(operator.mul, "fmul")
 _operator(operator.truediv, "fdiv")
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _address(context: Foreign, builder: Foreign, signature: Foreign, values: Foreign) -> Foreign:
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
     return builder.bitcast(builder.gep(data, [values[1]]), _FLOATS.as_pointer())
 
 
-def _is_row(array: Any) -> bool:
+def _is_row(array: Foreign) -> bool:
     return bool(array.dtype == types.float32 and array.ndim == 1 and array.layout == "C")
 
 
 @intrinsic
-def load(_: Any, array: Any, start: Any) -> Any:
+def load(_: Foreign, array: Foreign, start: Foreign) -> Foreign:
     """array[start : start + WIDTH], without a bounds check."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: Foreign, builder: Foreign, signature: Foreign, values: Foreign
+    ) -> Foreign:
         return builder.load(_address(context, builder, signature, values), align=4)
 
     return (_LANES(array, types.intp), generate) if _is_row(array) else None
 
 
 @intrinsic
-def store(_: Any, array: Any, start: Any, value: Any) -> Any:
+def store(_: Foreign, array: Foreign, start: Foreign, value: Foreign) -> Foreign:
     """array[start : start + WIDTH] = value, without a bounds check."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: Foreign, builder: Foreign, signature: Foreign, values: Foreign
+    ) -> Foreign:
         builder.store(values[2], _address(context, builder, signature, values), align=4)
         return context.get_dummy_value()
 
     return (types.none(array, types.intp, _LANES), generate) if _is_row(array) else None
 
 
-def _sum(builder: Any, a: Any) -> Any:
+def _sum(builder: Foreign, a: Foreign) -> Foreign:
     # A fixed order of additions keeps results the same from run to run.
     for shift in (8, 4, 2, 1):
         turned = _INTS([(i + shift) % WIDTH for i in range(WIDTH)])
@@ -119,22 +125,22 @@ def _sum(builder: Any, a: Any) -> Any:
     return builder.extract_element(a, _I32(0))
 
 
-def _floor(builder: Any, a: Any) -> Any:
+def _floor(builder: Foreign, a: Foreign) -> Foreign:
     kind, name = ir.FunctionType(_FLOATS, [_FLOATS]), f"llvm.floor.v{WIDTH}f32"
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a])
 
 
-def _exponent(builder: Any, a: Any) -> Any:
+def _exponent(builder: Foreign, a: Foreign) -> Foreign:
     field = builder.lshr(builder.bitcast(a, _INTS), _INTS([23] * WIDTH))
     return builder.sitofp(builder.sub(field, _INTS([127] * WIDTH)), _FLOATS)
 
 
-def _mantissa(builder: Any, a: Any) -> Any:
+def _mantissa(builder: Foreign, a: Foreign) -> Foreign:
     fraction = builder.and_(builder.bitcast(a, _INTS), _INTS([2**23 - 1] * WIDTH))
     return builder.bitcast(builder.or_(fraction, _INTS([127 << 23] * WIDTH)), _FLOATS)
 
 
-def _ldexp(builder: Any, a: Any, whole: Any) -> Any:
+def _ldexp(builder: Foreign, a: Foreign, whole: Foreign) -> Foreign:
     field = builder.shl(builder.fptosi(whole, _INTS), _INTS([23] * WIDTH))
     return builder.bitcast(builder.add(builder.bitcast(a, _INTS), field), _FLOATS)
 
@@ -151,7 +157,7 @@ if_less = _select("<")
 if_equal = _select("==")
 
 
-def _fit(function: Callable[[Any], Any], degree: int) -> tuple[float, ...]:
+def _fit(function: Callable[[Foreign], Foreign], degree: int) -> tuple[float, ...]:
     """The coefficients of a near-best polynomial on [0, 1], highest power first."""
     series = np.polynomial.Chebyshev.interpolate(function, degree, domain=[0, 1])
     return tuple(series.convert(kind=np.polynomial.Polynomial).coef[::-1])
@@ -162,7 +168,7 @@ _EXP2 = _fit(np.exp2, 4)  # relative error under 4e-6
 
 
 @helper
-def _polynomial(coefficients: Any, t: Any) -> Any:
+def _polynomial(coefficients: Foreign, t: Foreign) -> Foreign:
     value = spread(coefficients[0])
     for i in range(1, len(coefficients)):
         value = value * t + coefficients[i]
@@ -170,13 +176,13 @@ def _polynomial(coefficients: Any, t: Any) -> Any:
 
 
 @helper
-def log2(a: Any) -> Any:
+def log2(a: Foreign) -> Foreign:
     t = mantissa(a) - 1
     return exponent(a) + t * _polynomial(_LOG2, t)
 
 
 @helper
-def power(a: Any, p: Any) -> Any:
+def power(a: Foreign, p: Foreign) -> Foreign:
     """a^p for a ≥ 0, capped at 2^100 so that a product with it cannot overflow."""
     if p == 2:
         square = a * a

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hetopt.simulation.kernels.far import far_loss
-from hetopt.simulation.kernels.grid import Stations, gather, offset, room_for
 from hetopt.simulation.kernels.jit import helper, kernel
 from hetopt.simulation.kernels.lanes import (
     INDEX,
@@ -18,7 +17,8 @@ from hetopt.simulation.kernels.lanes import (
     store,
     total,
 )
-from hetopt.validation import Array
+from hetopt.simulation.kernels.neighbours import Stations, gather, offset, room_for
+from hetopt.support.types import Array
 
 # A probe's reach grows until τI/S from a typical user at its rim is below this.
 _AT_RIM = 0.1

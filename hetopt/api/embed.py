@@ -1,0 +1,208 @@
+"""hetopt's models inside a user's own, and the way back to a solution."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hetopt.api.arguments import model_problem
+from hetopt.errors import InputError
+from hetopt.network import Network
+from hetopt.objectives import Objective
+from hetopt.solution import Solution
+from hetopt.solvers import proof
+from hetopt.solvers.methods import Settings
+from hetopt.solvers.optimize import optimize, solution
+from hetopt.solvers.points import tidy
+from hetopt.support.types import Analysis, Component, Expr, Link, Spectrum
+from hetopt.support.validation import choice, number, shown
+
+if TYPE_CHECKING:
+    from hetopt.formulations.conic import CvxpyModel
+
+
+def cvxpy_model(
+    network: Network,
+    link: Link,
+    spectrum: Spectrum,
+    *,
+    objective: str | Objective = "proportional-fair",
+    bandwidth_mhz: Expr = None,
+) -> "CvxpyModel":
+    """One of the paper's concave cases, for a CVXPY problem of your own.
+
+    Args:
+        network: The network, as `load` returns it.
+        link: "downlink" or "uplink".
+        spectrum: "shared" or "orthogonal".
+        objective: A name such as "coverage", or an object from `hetopt.objectives`.
+        bandwidth_mhz: A variable, a parameter or any concave expression, in place of the network's.
+
+    Returns:
+        A model with `user_share`, `spectrum_share`, `constraints` and `utility`. Its
+        `update(network)` takes new numbers without recompiling.
+
+    Raises:
+        InputError: An argument is wrong.
+        UnsuitableError: The problem is not concave, or the limits set a grid.
+        InfeasibleError: The limits conflict.
+
+    Example:
+        >>> import cvxpy as cp
+        >>> model = hetopt.cvxpy_model(hetopt.load("builtin:paper"), "downlink", "orthogonal")
+        >>> print(f"{cp.Problem(cp.Maximize(model.utility), model.constraints).solve():.3f}")
+        -0.749
+    """
+    from hetopt.formulations.conic import CvxpyModel
+
+    return CvxpyModel(model_problem(network, link, spectrum, "paper", objective), bandwidth_mhz)
+
+
+def pyomo_block(
+    block: Component,
+    network: Network,
+    link: Link,
+    spectrum: Spectrum,
+    *,
+    analysis: Analysis = "paper",
+    objective: str | Objective = "proportional-fair",
+    density_per_km2: Mapping[str, Expr] | None = None,
+    power_w: Mapping[str, Expr] | None = None,
+    power_dbm: Mapping[str, Expr] | None = None,
+    users_per_km2: Expr = None,
+    bandwidth_mhz: Expr = None,
+) -> None:
+    """Fill an empty Pyomo block with `user_share`, `spectrum_share`, constraints and `utility`.
+
+    It adds no objective. The last five arguments take your variables, parameters, expressions or
+    numbers, in place of the network's.
+
+    Args:
+        block: A block of a concrete model. The members of an indexed one are all filled alike.
+        network: The network, as `load` returns it.
+        link: "downlink" or "uplink".
+        spectrum: "shared" or "orthogonal".
+        analysis: "paper" or "refined".
+        objective: A name such as "coverage", or an object from `hetopt.objectives`.
+        density_per_km2: Stations, by a tier's name.
+        power_w: A station's power, by a tier's name.
+        power_dbm: Or the same in dBm.
+        users_per_km2: Active users.
+        bandwidth_mhz: The whole band.
+
+    Returns:
+        Nothing. It also registers the solver "hetopt.ipopt".
+
+    Raises:
+        InputError: An argument is wrong.
+        UnsuitableError: The analysis or the objective has no formula here, or the limits set a
+            grid.
+        InfeasibleError: The limits conflict.
+
+    Example:
+        >>> import pyomo.environ as pyo
+        >>> m = pyo.ConcreteModel()
+        >>> m.city = pyo.Block()
+        >>> hetopt.pyomo_block(m.city, hetopt.load("builtin:paper"), "downlink", "shared")
+        >>> m.goal = pyo.Objective(expr=m.city.utility, sense=pyo.maximize)
+        >>> pyo.check_optimal_termination(pyo.SolverFactory("hetopt.ipopt").solve(m))
+        True
+    """
+    import pyomo.environ as pyo
+
+    from hetopt.formulations.block import fill, is_filled
+    from hetopt.nlp.plugin import register_ipopt
+
+    problem = model_problem(network, link, spectrum, analysis, objective)
+    if (
+        getattr(block, "ctype", None) is not pyo.Block
+        or not block.parent_component().is_constructed()
+    ):
+        raise InputError("block must be a Pyomo Block that is part of a concrete model")
+    inputs = {
+        (key, ""): _input(key, value)
+        for key, value in (("users_per_km2", users_per_km2), ("bandwidth_mhz", bandwidth_mhz))
+        if value is not None
+    }
+    by_tier = {"density_per_km2": density_per_km2, "power_w": power_w, "power_dbm": power_dbm}
+    for key, given in by_tier.items():
+        if given is not None and not hasattr(given, "items"):
+            raise InputError(f'{key} must map tiers\' names to values, such as {{"femto": m.x}}')
+        for name, value in () if given is None else given.items():
+            value = _input(f"{key}[{shown(choice('tier', name, network.names))}]", value)
+            if key == "power_dbm" and ("power_w", name) in inputs:
+                raise InputError(f"tier {shown(name)}: give power_w or power_dbm, not both")
+            if key == "power_dbm":
+                inputs["power_w", name] = 10 ** ((value - 30) / 10)
+            else:
+                inputs[key, name] = value
+    members = list(block.values()) if block.is_indexed() else [block]
+    if any(is_filled(member) for member in members):
+        raise InputError(f"the block {block.name} is filled already; give each case its own block")
+    for member in members:
+        fill(member, problem, inputs)
+    register_ipopt()
+
+
+def solution_of(model: Component) -> Solution:
+    """A solved block or CVXPY model as a solution, whose network has the planned inputs.
+
+    Args:
+        model: A block that `pyomo_block` filled, or what `cvxpy_model` returned.
+
+    Returns:
+        A `Solution`. It is "global" only if its shares are provably the best for that network on
+        their own.
+
+    Raises:
+        InputError: The model is not solved, or its shares break its constraints.
+
+    Example:
+        >>> import pyomo.environ as pyo
+        >>> m = pyo.ConcreteModel()
+        >>> m.city = pyo.Block()
+        >>> hetopt.pyomo_block(m.city, hetopt.load("builtin:paper"), "downlink", "shared")
+        >>> m.goal = pyo.Objective(expr=m.city.utility, sense=pyo.maximize)
+        >>> result = hetopt.multistart(m)
+        >>> round(hetopt.solution_of(m.city).bias_db[0], 2)
+        -1.47
+    """
+    if getattr(getattr(model, "given", None), "planned", None):
+        if model.user_share.value is None:
+            raise InputError("the model has no values; solve the problem that holds it first")
+        problem, name = model.given.planned(), "embedded in CVXPY"
+        share, band = np.array(model.user_share.value), np.array(model.spectrum_share.value)
+        outside = ["any that your CVXPY problem adds"]
+    else:
+        from hetopt.formulations import block
+
+        if not block.is_filled(model):
+            raise InputError("expected one block that pyomo_block filled, or a cvxpy_model")
+        if not block.has_moved(model):
+            raise InputError(f"the block {model.name} is still at its start; solve the model first")
+        problem, name = block.planned(model), "embedded in Pyomo"
+        (share, band), outside = block.shares(model), block.outside_constraints(model)
+    point = tidy(problem, share, band, free=False)
+    if not np.isfinite(point.utility) or abs(point.user_share - share).max() > 1e-3:
+        raise InputError("the shares break the model's constraints; check how the solve ended")
+    # The larger model's constraints may hold the shares back, so compare with the network alone.
+    if proof.is_concave(problem):
+        alone = optimize(problem, "ipopt", Settings(limit_costs=False))
+        gain = alone.utility - point.utility
+        reason = alone.proof if gain <= proof.TOLERANCE else None
+    else:
+        gain, reason = proof.stops_short(problem, point), proof.prove(problem, point)
+    note = f"On its own, this network could gain at least {gain:.2g} with other shares."
+    notes = (note,) * (gain > proof.TOLERANCE)
+    return replace(
+        solution(problem, point, name, reason, notes), outside_constraints=tuple(outside)
+    )
+
+
+def _input(field: str, value: Expr) -> Expr:
+    if not hasattr(value, "is_indexed"):
+        return number(field, value, *((-120, 180) if "dbm" in field else (1e-12, 1e12)))
+    if value.is_indexed():
+        raise InputError(f"{field} must be one Pyomo value, not an indexed component")
+    return value

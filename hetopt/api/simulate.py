@@ -1,0 +1,139 @@
+"""Simulating any policy, and checking a solution by simulation."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from hetopt.api import arguments
+from hetopt.errors import InputError
+from hetopt.network import Network
+from hetopt.problem import Problem
+from hetopt.simulation import run
+from hetopt.simulation.checker import Report, judge
+from hetopt.simulation.policy import Policy
+from hetopt.simulation.protocol import whole_subcarriers
+from hetopt.solution import Solution
+from hetopt.solvers.trial import engine_for, other_optima, pilot, policy_of, space_for
+from hetopt.support.parallel import Pool
+from hetopt.support.types import Fading, Foreign, Link, Spectrum
+from hetopt.support.validation import number
+
+if TYPE_CHECKING:
+    from hetopt.sites import Sites
+
+
+def simulate(
+    network: Network,
+    link: Link,
+    spectrum: Spectrum,
+    *,
+    user_share: Iterable[float] | None = None,
+    bias_db: Iterable[float | None] | None = None,
+    spectrum_share: Iterable[float] | None = None,
+    precision: float | None = None,
+    snapshots: int | None = None,
+    protocol: Fading = "averaged",
+    sites: "Sites | None" = None,
+    window_km2: float | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    client: Foreign = None,
+) -> run.Simulation:
+    """Measure what users get under these shares or biases, whatever the limits.
+
+    Args:
+        network: The network, as `load` returns it.
+        link: "downlink" or "uplink".
+        spectrum: "shared" or "orthogonal".
+        user_share: Each tier's share of the users, in tier order.
+        bias_db: Or each tier's bias in dB. None or -inf switches a tier off.
+        spectrum_share: Each tier's share of orthogonal spectrum. By default, its user share.
+        precision: The half-width of the utility's 95% interval. By default, 0.01.
+        snapshots: Or a fixed number of snapshots.
+        protocol: "averaged" takes the mean over fading, and "paper" draws it.
+        sites: Real stations, as `read_sites` returns them, in place of Poisson ones.
+        window_km2: The area of one snapshot.
+        seed: Of all random draws.
+        workers: Threads for simulation. By default, one for each core.
+        client: A `distributed.Client`, to run on its cluster.
+
+    Returns:
+        A `Simulation`, with 95% intervals. It is the same on any `workers` or `client`.
+
+    Raises:
+        InputError: An argument is wrong, or the network is too large to simulate.
+
+    Example:
+        >>> network = hetopt.load("builtin:paper")
+        >>> run = hetopt.simulate(network, "downlink", "shared", bias_db=[-3, 0])
+        >>> round(run.coverage.mean, 1)
+        0.4
+    """
+    problem = Problem(network, link, spectrum, "simulated")
+    _, bias, band = arguments.point(network, spectrum, user_share, bias_db, spectrum_share)
+    how = arguments.sampling(precision, snapshots, protocol)
+    if protocol == "paper":
+        band = whole_subcarriers(band, problem.shared)
+    engine = engine_for(problem, seed, arguments.layout(sites), window_km2)
+    with Pool(workers, client, engine.most_threads) as pool:
+        job = run.Job(engine, Policy(bias, band), protocol=protocol)
+        return run.simulate(job, pool, how["precision"], how["snapshots"])
+
+
+def check(
+    solution: Solution,
+    *,
+    tolerance: float | None = None,
+    sites: "Sites | None" = None,
+    seed: int = 0,
+    workers: int | None = None,
+) -> Report:
+    """Search in simulation for a rival that beats a solution by more than a tolerance.
+
+    Args:
+        solution: What `solve` or `solution_of` returned.
+        tolerance: In the objective's units. By default, what 10% more rate for every user would
+            add: 0.1 for proportional fairness. It is then at least 0.02 times the factor of any
+            term that the rates' scale does not move, such as coverage.
+        sites: Real stations, as `read_sites` returns them, in place of Poisson ones.
+        seed: Of all random draws.
+        workers: Threads for simulation. By default, one for each core.
+
+    Returns:
+        A `Report`. Its `verdict` is "confirmed", "refuted" or "undecided".
+
+    Raises:
+        InputError: An argument is wrong, or the network is too large to simulate.
+
+    Example:
+        >>> network = hetopt.load("builtin:paper")
+        >>> hetopt.check(hetopt.solve(network, "downlink", "shared")).verdict
+        'confirmed'
+    """
+    if not isinstance(solution, Solution):
+        raise InputError("check takes a hetopt.Solution, as solve and solution_of return")
+    if tolerance is not None:
+        tolerance = number("tolerance", tolerance, 0, above=True)
+    objective = solution.objective
+    problem = Problem(solution.network, solution.link, solution.spectrum, "simulated", objective)
+    engine = engine_for(problem, seed, arguments.layout(sites))
+    space, policy = space_for(problem, engine), policy_of(solution)
+    default, doubts = pilot(objective, engine, policy)
+    tolerance = tolerance or default
+    with Pool(workers, None, engine.most_threads) as pool:
+        rivals = other_optima(solution, space)
+        report = judge(
+            engine, space, policy, rivals, objective.measure, tolerance, pool, not doubts
+        )
+    notes = [*report.notes, *doubts]
+    if solution.outside_constraints:
+        notes.append(
+            "The solution came from a model with constraints that the check does not know "
+            f"({', '.join(solution.outside_constraints[:5])}). Its rivals may break them, so the "
+            "regret may be their price and no fault of the solution."
+        )
+    elif report.verdict == "refuted" and solution.analysis != "simulated":
+        refine = solution.analysis == "paper" and sites is None and problem.uses_log_coverage
+        better = "refined" if refine else "simulated"
+        notes.append(f"For an optimum that holds up in simulation, use --analysis {better}.")
+    return replace(report, notes=tuple(notes))

@@ -1,0 +1,144 @@
+"""Solving a problem, and evaluating its objective anywhere."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from hetopt import objectives
+from hetopt.api import arguments
+from hetopt.errors import UnsuitableError
+from hetopt.network import Network
+from hetopt.objectives import Objective
+from hetopt.problem import Problem
+from hetopt.solution import Solution
+from hetopt.solvers.methods import TIME_LIMIT, Settings
+from hetopt.solvers.optimize import optimize
+from hetopt.support.types import Analysis, Link, Spectrum
+from hetopt.support.validation import number, whole
+from hetopt.theory.utility import utility
+
+if TYPE_CHECKING:
+    from hetopt.sites import Sites
+
+
+def solve(
+    network: Network,
+    link: Link,
+    spectrum: Spectrum,
+    *,
+    analysis: Analysis = "paper",
+    objective: str | Objective = "proportional-fair",
+    solver: str | None = None,
+    starts: int | None = None,
+    certify: bool = False,
+    time_limit: float = TIME_LIMIT,
+    seed: int = 0,
+    sites: "Sites | None" = None,
+    workers: int | None = None,
+) -> Solution:
+    """Find the user shares, biases and spectrum shares that maximise an objective.
+
+    Args:
+        network: The network, as `load` returns it.
+        link: "downlink" or "uplink".
+        spectrum: "shared" or "orthogonal".
+        analysis: "paper", "refined" or "simulated".
+        objective: A name such as "coverage", or an object from `hetopt.objectives`.
+        solver: A name from docs/solvers.md. By default, the one that suits the problem.
+        starts: IPOPT's starts inside the simplex. The faces get theirs on top.
+        certify: Ask SCIP for a proof, where there is no other.
+        time_limit: SCIP's seconds.
+        seed: Of all random draws.
+        sites: Real stations, as `read_sites` returns them, for the simulated analysis.
+        workers: Threads for simulation. By default, one for each core.
+
+    Returns:
+        A `Solution`. Its `optimality` is "global" only with a `proof`.
+
+    Raises:
+        InputError: An argument is wrong.
+        UnsuitableError: The solver, analysis or objective does not apply to this problem.
+        InfeasibleError: The limits conflict.
+        SolveError: The solver found no point.
+
+    Example:
+        >>> network = hetopt.load("builtin:paper")
+        >>> best = hetopt.solve(network, "downlink", "shared")
+        >>> round(best.bias_db[0], 2), best.optimality
+        (-1.47, 'global')
+    """
+    problem = Problem(network, link, spectrum, analysis, objectives.parse(objective))
+    return solve_problem(
+        problem, solver, settings(starts, seed, time_limit), certify, sites, workers
+    )
+
+
+def settings(starts: int | None, seed: int, time_limit: float) -> Settings:
+    return Settings(
+        starts=None if starts is None else whole("starts", starts, 1, 100_000),
+        seed=whole("seed", seed, 0),
+        time_limit=number("time_limit", time_limit, 0, 1e7, above=True),
+    )
+
+
+def solve_problem(
+    problem: Problem,
+    solver: str | None,
+    chosen: Settings,
+    certify: bool = False,
+    sites: "Sites | None" = None,
+    workers: int | None = None,
+) -> Solution:
+    if problem.analysis != "simulated":
+        if sites is not None:
+            raise UnsuitableError(
+                "the formulas assume Poisson layouts; optimise on sites with the simulated "
+                "analysis, or pass them to check"
+            )
+        return optimize(problem, solver, chosen, certify)
+    if solver is not None:
+        raise UnsuitableError("the simulated analysis has its own search; leave the solver out")
+    from hetopt.solvers.in_simulation import optimize_in_simulation
+
+    return optimize_in_simulation(problem, chosen, certify, arguments.layout(sites), workers)
+
+
+def evaluate(
+    network: Network,
+    link: Link,
+    spectrum: Spectrum,
+    *,
+    user_share: Iterable[float] | None = None,
+    bias_db: Iterable[float | None] | None = None,
+    spectrum_share: Iterable[float] | None = None,
+    analysis: Analysis = "paper",
+    objective: str | Objective = "proportional-fair",
+) -> float:
+    """The objective's formula at any shares or biases, whatever the limits.
+
+    Args:
+        network: The network, as `load` returns it.
+        link: "downlink" or "uplink".
+        spectrum: "shared" or "orthogonal".
+        user_share: Each tier's share of the users, in tier order.
+        bias_db: Or each tier's bias in dB. None or -inf switches a tier off.
+        spectrum_share: Each tier's share of orthogonal spectrum. By default, its user share.
+        analysis: "paper" or "refined".
+        objective: A name such as "coverage", or an object from `hetopt.objectives`.
+
+    Returns:
+        The value, which can be -inf.
+
+    Raises:
+        InputError: An argument is wrong.
+        UnsuitableError: The analysis or the objective does not apply to this problem.
+
+    Example:
+        >>> network = hetopt.load("builtin:paper")
+        >>> round(hetopt.evaluate(network, "uplink", "shared", bias_db=[-26, 0]), 3)
+        -0.846
+    """
+    problem = Problem(network, link, spectrum, analysis, objectives.parse(objective))
+    if analysis == "simulated":
+        raise UnsuitableError("evaluate takes the paper or refined analysis; use hetopt.simulate")
+    share, _, band = arguments.point(network, spectrum, user_share, bias_db, spectrum_share)
+    return float(utility(problem, share, band))

@@ -1,0 +1,36 @@
+"""A simulated quantity with its uncertainty."""
+
+import math
+from dataclasses import dataclass, fields, is_dataclass
+
+from hetopt.support.types import Value
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean and its 95% interval."""
+
+    mean: float
+    low: float
+    high: float
+
+    @property
+    def half_width(self) -> float:
+        return (self.high - self.low) / 2
+
+    def to_dict(self) -> dict[str, float | None]:
+        return plain(self)
+
+
+def finite(value: float | None) -> float | None:
+    """A number for strict JSON, which has no infinity and no NaN."""
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def plain(value: Value) -> Value:
+    """A result as strict JSON: dataclasses become objects, and tuples lists."""
+    if is_dataclass(value):
+        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, tuple):
+        return [plain(item) for item in value]
+    return finite(value) if isinstance(value, float) else value

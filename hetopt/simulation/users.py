@@ -1,0 +1,21 @@
+"""What the simulator measures, and objectives judge."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hetopt.support.types import Array
+
+MEASURES = ("utility", "coverage", "mean_rate_mbps", "edge_rate_mbps", "zero_rate_share")
+
+
+@dataclass(frozen=True, eq=False)
+class Users:
+    """Typical users, with one entry for each in `tier`, `load`, `log_coverage` and `log_rate`."""
+
+    names: Sequence[str]
+    tier: Array
+    load: Array
+    log_coverage: Array
+    log_rate: Array
+    spectrum_share: Array
+    users_per_station: Array  # of each tier, if it had all users

@@ -1,0 +1,1 @@
+"""The grid: biases in whole steps, and spectrum in whole resource blocks."""

@@ -1,0 +1,60 @@
+"""The best point of the grid that `bias_step_db` and `resource_blocks` set."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hetopt.errors import InfeasibleError, SolveError
+from hetopt.problem import Problem
+from hetopt.solvers.grid import bias_steps
+from hetopt.solvers.points import Valued
+from hetopt.solvers.proof import is_concave
+from hetopt.theory import region
+
+_SEEDS = 4
+
+
+class GridPoint(NamedTuple):
+    point: Valued
+    method: str
+    proof: str | None
+
+
+def best_on_grid(problem: Problem, optima: Sequence[Valued]) -> GridPoint:
+    """`optima` are the continuous problem's, best first."""
+    best = None
+    if bias_steps.suits(problem):
+        if best := bias_steps.enumerate_all(problem):
+            if not np.isfinite(best.utility):
+                raise _no_point(problem, settled=True)
+            return GridPoint(best, "enumeration", "enumeration of the grid")
+        starts = [*(optimum.user_share for optimum in optima[:_SEEDS]), region.start(problem)]
+        best = max((bias_steps.climb(problem, share) for share in starts), key=lambda p: p.utility)
+        best = best if np.isfinite(best.utility) else None
+    concave = is_concave(problem.continuous())
+    if best and not concave:
+        return GridPoint(best, "neighbourhood search", None)
+
+    from hetopt.solvers.grid.branching import Branching
+
+    branching, everything = Branching(problem, best), np.ones(len(problem.network.tiers), bool)
+    if not concave:
+        for optimum in optima[:_SEEDS]:
+            branching.search(optimum.user_share, optimum.user_share > 0)
+    if concave or branching.best is None:
+        branching.search(optima[0].user_share, everything)
+    if branching.best is None:
+        raise _no_point(problem, branching.settled)
+    proof = "branch and bound on the grid" if concave and branching.settled else None
+    return GridPoint(branching.best, "branch and bound", proof)
+
+
+def _no_point(problem: Problem, settled: bool) -> SolveError:
+    limits, fix = problem.allowed, "use a finer grid, or relax a limit"
+    if settled:
+        return InfeasibleError(
+            f"no point of the grid satisfies these limits together: {limits}; {fix}"
+        )
+    why = "the grid is too large to rule one out"
+    return SolveError(f"found no point that satisfies {limits}, and {why}; {fix}")

@@ -1,0 +1,62 @@
+"""A problem and its solutions, in the simulator's terms."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hetopt.network.layout import Layout
+from hetopt.objectives import Objective
+from hetopt.problem import Problem
+from hetopt.simulation.engine import SEARCH, Engine
+from hetopt.simulation.policy import Policy
+from hetopt.simulation.search import Space
+from hetopt.simulation.window import Window
+from hetopt.solution import Solution
+from hetopt.support.validation import whole
+
+_RIVALS = 20
+_TENTH = 0.1  # of ln rate: about 10%
+_WITHOUT_RATES = 0.02
+_UNMOVED = 1e-5
+
+
+def engine_for(
+    problem: Problem, seed: int, layout: Layout | None, window_km2: float | None = None
+) -> Engine:
+    window = Window(problem.network, problem.link, window_km2, layout)
+    return Engine(window, problem.link, problem.spectrum, whole("seed", seed, 0))
+
+
+def space_for(problem: Problem, engine: Engine) -> Space:
+    # On real sites the biases do not tell the user shares, so the best split is not known.
+    weights = problem.spectrum_weights if engine.window.layout is None else None
+    return Space(problem.network, problem.spectrum, problem.allowed, weights)
+
+
+def policy_of(solution: Solution) -> Policy:
+    return Policy(np.array(solution.bias_db), np.array(solution.spectrum_share))
+
+
+def other_optima(solution: Solution, space: Space) -> list[Policy | None]:
+    return [
+        space.nearest(np.array(optimum.user_share), np.array(optimum.spectrum_share))
+        for optimum in solution.local_optima[:_RIVALS]
+    ]
+
+
+def pilot(objective: Objective, engine: Engine, policy: Policy) -> tuple[float, list[str]]:
+    """From one batch: the default tolerance, and any doubt about the objective's intervals."""
+    users = engine.sample(policy, SEARCH, 0)
+    faster = replace(users, log_rate=users.log_rate + _TENTH)
+
+    def gain(part: Objective) -> float:
+        """What the faster users add, or 0 if that is no more than rounding or a guard term."""
+        before, after = part.measure(users), part.measure(faster)
+        return abs(after - before) if abs(after - before) > _UNMOVED * abs(before) else 0.0
+
+    unmoved = [_WITHOUT_RATES * abs(w) for w, term in objective.terms() if not gain(term)]
+    tolerance = max([gain(objective), *unmoved])
+    tolerance = float(f"{tolerance:.2g}") if 0 < tolerance < math.inf else _WITHOUT_RATES
+    doubt = objective.doubt(users)
+    return tolerance, [doubt] if doubt else []

@@ -1,0 +1,1 @@
+"""What every package needs: types, checks on values, files, threads and progress."""

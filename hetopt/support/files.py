@@ -1,0 +1,98 @@
+"""Reading text as people save it, and writing files atomically."""
+
+import io
+import os
+import secrets
+import warnings
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, TextIO
+
+from hetopt.errors import HetoptWarning, InputError
+from hetopt.support.decoding import codec_of, decoding_of
+from hetopt.support.validation import shown
+
+FilePath = str | os.PathLike[str]
+
+
+@contextmanager
+def naming(path: FilePath) -> Iterator[None]:
+    """Put the file's name in front of every input error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{os.fspath(path)}: {error}") from None
+
+
+@contextmanager
+def open_text(
+    path: FilePath,
+    max_bytes: int,
+    encoding: str | None = None,
+    expected: Collection[str] = (),
+    fix: str = "name its encoding with --encoding (encoding= in Python), or save it as UTF-8",
+) -> Iterator[TextIO]:
+    """Open text, with a warning if its encoding is a guess. Errors raised inside name the file.
+
+    `encoding` applies unless the file is plainly Unicode. `expected` is text that the file should
+    hold, and `fix` is what the user can do about a wrong encoding.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected a file's path, got a {type(path).__name__}")
+    given = None if encoding is None else codec_of(encoding)
+    too_large = InputError(f"larger than the limit of {max_bytes / 2**20:g} MB")
+    with naming(path):
+        try:
+            with open(path, "rb") as opened:
+                raw: BinaryIO = opened
+                if not Path(path).is_file():  # A pipe can be read only once.
+                    raw = io.BytesIO(opened.read(max_bytes + 1))
+                if raw.seek(0, io.SEEK_END) > max_bytes:
+                    raise too_large
+                codec, errors, doubt = decoding_of(raw, given, expected)
+                if doubt:
+                    message = f"{os.fspath(path)}: {doubt}; if that is wrong, {fix}"
+                    warnings.warn(message, HetoptWarning, stacklevel=4)
+                raw.seek(0)
+                with io.TextIOWrapper(raw, codec, errors, newline=None) as text:
+                    yield text
+        except OSError as error:
+            raise InputError(f"cannot be read ({error.strerror}); check the path") from None
+        except UnicodeError:
+            tried = "any one encoding" if encoding is None else f"the encoding {shown(encoding)}"
+            raise InputError(f"not readable as text in {tried}; {fix}") from None
+
+
+@contextmanager
+def atomic(path: FilePath, *, overwrite: bool = True) -> Iterator[Path]:
+    """Give a scratch path beside `path`, which takes its place only once it is complete."""
+    target = Path(os.path.realpath(path))
+    scratch = target.parent / f".{secrets.token_hex(6)}{Path(path).suffix}"
+    try:
+        yield scratch
+        if not overwrite:
+            target.touch(exist_ok=False)  # Claims the name, or fails if anyone else has it.
+        scratch.replace(target)
+    except FileExistsError:
+        raise InputError(f"{path}: already exists and is left alone; choose another name") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}); check the path") from None
+    finally:
+        if os.path.exists(scratch):
+            scratch.unlink()
+
+
+def write_text(path: FilePath, text: str, *, overwrite: bool = True) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic(path, overwrite=overwrite) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def require_writable(path: FilePath) -> None:
+    """Refuse a bad output path before the work, not after it."""
+    target = Path(os.path.realpath(path))
+    if target.is_dir():
+        raise InputError(f"{path}: is a folder; give a file's name")
+    if not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
+        raise InputError(f"{path}: its folder is missing or cannot be written; check the path")

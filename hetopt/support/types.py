@@ -1,0 +1,23 @@
+"""The package's own words as types, and names for what its libraries leave untyped."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, TypeAlias, get_args
+
+from numpy.typing import NDArray
+
+Link = Literal["downlink", "uplink"]
+Spectrum = Literal["shared", "orthogonal"]
+Analysis = Literal["paper", "refined", "simulated"]
+Fading = Literal["averaged", "paper"]  # the argument `protocol`
+
+LINKS: tuple[Link, ...] = get_args(Link)
+SPECTRA: tuple[Spectrum, ...] = get_args(Spectrum)
+ANALYSES: tuple[Analysis, ...] = get_args(Analysis)
+PROTOCOLS: tuple[Fading, ...] = get_args(Fading)
+
+Array: TypeAlias = NDArray[Any]
+Expr: TypeAlias = Any  # an expression of Pyomo, CVXPY or CasADi, or numbers in its place
+Component: TypeAlias = Any  # a Pyomo model, or a block, variable or constraint of one
+Foreign: TypeAlias = Any  # another object of a library without types, such as a Dask client
+Value: TypeAlias = Any  # of JSON, of TOML, of a table's cell, or of a user's option
+Row: TypeAlias = Mapping[str, Value]

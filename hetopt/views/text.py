@@ -1,0 +1,59 @@
+"""Numbers and rows as text."""
+
+import math
+from collections.abc import Sequence
+
+from rich.cells import cell_len
+
+from hetopt.simulation.estimate import Estimate
+from hetopt.support.types import Row
+
+
+def aligned(rows: Sequence[Sequence[str]], left: int = 1, indent: str = "") -> list[str]:
+    """Rows as lines, with the first `left` columns flush left and the others flush right."""
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+
+    def padded(n: int, cell: str) -> str:
+        space = " " * (widths[n] - cell_len(cell))
+        return cell + space if n < left else space + cell
+
+    return [indent + "  ".join(padded(n, cell) for n, cell in enumerate(row)) for row in rows]
+
+
+def columns(rows: Sequence[Row], names: Sequence[str], left: int) -> list[str]:
+    names = list(dict.fromkeys(names))
+    return aligned([names, *([cell(row[name]) for name in names] for row in rows)], left)
+
+
+def ranking(rows: Sequence[Row], statuses: Sequence[str]) -> list[str]:
+    seen = [s for s in statuses if s == "solved" or any(row[s] for row in rows)]
+    figures = {"gap": "worst gap", "build_seconds": "build s", "solve_seconds": "solve s"}
+    rows = [
+        {**r, **{v: f"{r[k]:.2g}" if r[k] is not None else "" for k, v in figures.items()}}
+        for r in rows
+    ]
+    names = ["link", "spectrum", "solver", *seen, *figures.values()]
+    return [*columns(rows, names, 3), "Times are medians."]
+
+
+def cell(value: object) -> str:
+    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def share(value: float) -> str:
+    return f"{value:.1e}" if 0 < value < 5e-5 else f"{value:.4f}"
+
+
+def bias(value: float) -> str:
+    return f"{round(value, 2) + 0.0:.2f}" if math.isfinite(value) else "off"
+
+
+def estimate(value: Estimate) -> str:
+    """To the second digit of the interval's half-width."""
+    half = value.half_width
+    if not 0 < half < math.inf:
+        return f"{value.mean:.4g}"
+    digits = 1 - math.floor(math.log10(half))
+    if not 0 <= digits <= 6:
+        return f"{value.mean:.4g} ± {half:.2g}"
+    return f"{value.mean:.{digits}f} ± {half:.{digits}f}"

@@ -1,0 +1,57 @@
+"""What was released keeps working, and help() explains it."""
+
+import doctest
+import inspect
+import json
+import re
+
+import pytest
+from helpers import ROOT
+from interface import interface
+from test_stored_files import STORED, keys
+
+import hetopt
+
+RELEASED = json.loads((STORED / "interface-1.json").read_text())
+PRINTED = json.loads((STORED / "json-keys-1.json").read_text())
+FUNCTIONS = [name for name in hetopt.__all__ if inspect.isfunction(getattr(hetopt, name))]
+
+
+def holds(then, now):
+    old, new = then.get("arguments", []), now.get("arguments", [])
+    placed = [argument for argument in old if argument[1] != "KEYWORD_ONLY"]
+    assert new[: len(placed)] == placed
+    assert [argument for argument in old if argument not in new] == []
+    assert [a for a in new if a not in old and "_empty" in a[2] and a[0] != "layout"] == []
+    for name, member in then.get("members", {}).items():
+        holds(member, now["members"][name])
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_a_released_name_keeps_its_arguments_members_and_flags(name):
+    holds(RELEASED[name], interface()[name])
+
+
+@pytest.mark.parametrize("command", PRINTED)
+def test_a_released_command_keeps_its_json_keys(cli, tmp_path, command):
+    (tmp_path / "s.csv").write_text("lat,lon\n52,0.1\n52.1,0.1\n52,0.2\n")
+    assert set(PRINTED[command]) <= keys(json.loads(cli(*command.split())[1]))
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_help_explains_everything_and_its_example_runs(name, tmp_path, monkeypatch):
+    function = getattr(hetopt, name)
+    text = inspect.getdoc(function)
+    explained = re.findall(r"^    (\w+): ", text.partition("Returns:")[0], re.MULTILINE)
+    assert explained == list(inspect.signature(function).parameters)
+    assert all(f"\n{heading}:\n" in text for heading in ("Returns", "Raises", "Example"))
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(text, {"hetopt": hetopt}, name, None, None)
+    failed, tried = doctest.DocTestRunner().run(example)
+    assert (failed, tried > 0) == (0, True)
+
+
+def test_the_reference_has_every_public_name():
+    page = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    names = [*hetopt.__all__, *hetopt.objectives.__all__, *hetopt.theory.__all__]
+    assert [name for name in names if not re.search(rf"[`.]{name}[`(]", page)] == []
