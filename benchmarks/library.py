@@ -1,4 +1,4 @@
-"""Generate the instance library in models/library, and find its optima. About ten minutes.
+"""Generate the instance library in models/library, and find its optima. About a minute.
 
 Each instance has its own seed, so any one can be made again by itself.
 """
@@ -18,8 +18,8 @@ SEED = 2015
 SIZES = (2, 2, 3, 3, 4, 4, 5, 6, 6, 8, 10, 12, 16, 24, 32, 64)
 FAMILIES = {
     "concave": "Its shared uplink is concave.",
-    "inside": "Its shared uplink is nonconvex, with the best known point inside the simplex.",
-    "face": "Its shared uplink is nonconvex, with the best known point on a face.",
+    "inside": "Its shared uplink is nonconvex, with the best point inside the simplex.",
+    "face": "Its shared uplink is nonconvex, with the best point on a face.",
     "scaled": "It is badly scaled: densities, powers and targets span many decades.",
 }
 CASES = [(link, band) for link in ("downlink", "uplink") for band in ("shared", "orthogonal")]
@@ -61,16 +61,12 @@ def instance(name: str, family: str, tiers: int) -> hetopt.Network:
         if family in ("concave", "scaled"):
             return network
         found = hetopt.solve(network, "uplink", "shared")
-        if not found.proof and (min(found.user_share) > 0) == (family == "inside"):
+        if found.proof != "concavity" and (min(found.user_share) > 0) == (family == "inside"):
             return network
 
 
 def optimum(network: hetopt.Network, link: str, spectrum: str) -> dict[str, Any]:
-    """Up to 8 tiers SCIP gets a minute. Without a proof, the best of three seeds stands."""
-    found = hetopt.solve(network, link, spectrum, certify=len(network.tiers) <= 8)
-    for seed in () if found.proof else (1, 2):
-        other = hetopt.solve(network, link, spectrum, seed=seed, starts=60)
-        found = other if other.utility > found.utility + 1e-9 else found
+    found = hetopt.solve(network, link, spectrum)
     return {
         "utility": round(found.utility, 9),
         "status": "proved" if found.proof else "best known",

@@ -1,4 +1,4 @@
-"""Sweeps against solving anew, and how solves grow with tiers and districts. About 20 minutes."""
+"""How solves grow with tiers and districts, and sweeps against solving anew. Three minutes."""
 
 import resource
 import runpy
@@ -9,12 +9,9 @@ from typing import Any
 
 import library
 import numpy as np
+import uplinks
 
 import hetopt
-from hetopt.problem import Problem
-from hetopt.solvers.compiled import Compiled
-from hetopt.solvers.face_search import FaceSearch
-from hetopt.studies.library import networks, optima
 
 PAPER = hetopt.load("builtin:paper")
 
@@ -45,40 +42,20 @@ def districts() -> None:
 
 
 def many_tiers() -> None:
-    for seed in range(8):
-        network = library.draw(np.random.default_rng(seed), ("face", "scaled")[seed % 2], 64)
-        taken = seconds(lambda n=network: hetopt.solve(n, "uplink", "shared"), 1)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        print(f"64 tiers, seed {seed}: {taken:.1f} s, {peak:.0f} MB")
-
-
-def certificates() -> None:
-    slowest, proved, reached, count = 0.0, 0, 0, 0
-    for name, network in networks().items():
-        for link in ("downlink", "uplink") * (len(network.tiers) <= 6):
-            began = time.perf_counter()
-            found = hetopt.solve(network, link, "shared", certify=True)
-            slowest, count = max(slowest, time.perf_counter() - began), count + 1
-            proved += found.optimality == "global"
-            best = max(found.utility, optima()[name][f"{link} shared"]["utility"])
-            reached += hetopt.solve(network, link, "shared").utility > best - 1e-6
-    print(f"{count} problems: {proved} certified (slowest {slowest:.0f} s), {reached} reached")
-
-
-def faces() -> None:
-    worst, on_a_face = 0.0, 0
-    sizes = [9] * 8 + [10] * 6 + [11] * 4 + [12] * 2
-    for seed, tiers in enumerate(sizes):
-        network = library.draw(np.random.default_rng([1, seed]), "face", tiers)
-        found = hetopt.solve(network, "uplink", "shared")
-        model, ipopt = Compiled().smooth(Problem(network, "uplink", "shared"))
-        search = FaceSearch(ipopt, [model], seed=1)
-        search.over_faces(every_face=tiers)
-        worst = max(worst, -search.best().f - found.utility)
-        on_a_face += min(found.user_share) == 0
-    print(f"{len(sizes)} networks of 9 to 12 tiers, {on_a_face} on a face: worst miss {worst:.1g}")
+    """The default against the pure multistart. Memory comes first, while it is the default's."""
+    sizes = {
+        tiers: [uplinks.draw(seed, uplinks.TARGETS[seed % 3], tiers) for seed in range(6)]
+        for tiers in (2, 8, 16, 32, 64)
+    }
+    for tiers, drawn in sizes.items():
+        times = [seconds(lambda n=n: hetopt.solve(n, "uplink", "shared")) for n in drawn]
+        print(f"{tiers} tiers: median {np.median(times):.2f} s, slowest {max(times):.2f} s")
+    print(f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB at most")
+    for network, default in zip(sizes[64], times, strict=True):
+        pure = seconds(lambda n=network: hetopt.solve(n, "uplink", "shared", solver="ipopt"), 1)
+        print(f"64 tiers: ipopt takes {pure:.1f} s, {pure / default:.0f}× the default")
 
 
 if __name__ == "__main__":
-    for part in (sweeps, districts, many_tiers, certificates, faces):
+    for part in (many_tiers, sweeps, districts):
         part()

@@ -13,19 +13,25 @@ def test_branch_and_bound_proves_a_trap_and_rescues_a_single_start():
     network = hetopt.load("builtin:trap-4-tiers")
     best = hetopt.solve(network, "uplink", "shared")
     found = hetopt.solve(network, "uplink", "shared", solver="ipopt-single", certify=True)
-    assert (found.proof, found.solver[-6:]) == ("branch and bound", "+ scip")
+    assert (found.proof, found.solver[-7:]) == ("separable branch and bound", "+ bound")
     assert found.utility == pytest.approx(best.utility, abs=1e-8)
-    assert 0 <= found.bound - found.utility <= 1e-4
+    assert 0 <= found.bound - found.utility <= 1e-6
 
 
 def test_when_time_runs_out_the_optimum_is_local():
     network = hetopt.load("builtin:inside-12a")
-    found = hetopt.solve(
-        network, "uplink", "shared", solver="ipopt-single", certify=True, time_limit=1
-    )
+    found = hetopt.solve(network, "uplink", "shared", solver="scip", time_limit=1)
     assert found.optimality == "local"
     assert found.gap > 1e-4
-    assert "Not certified" in found.notes[0]
+
+
+@pytest.mark.parametrize("name", ["trap-2-tiers", "trap-4-tiers", "face-03a", "inside-03b"])
+def test_scips_bound_and_hetopts_enclose_each_others_points(name):
+    network = hetopt.load(f"builtin:{name}")
+    ours, theirs = (hetopt.solve(network, "uplink", "shared", solver=s) for s in (None, "scip"))
+    assert theirs.proof == "branch and bound"
+    assert theirs.utility <= ours.bound
+    assert ours.utility <= theirs.bound + 1e-5
 
 
 def test_concavity_needs_no_scip_and_the_refined_analysis_gets_no_proof(paper):

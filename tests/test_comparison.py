@@ -7,7 +7,7 @@ import pytest
 
 import hetopt
 from hetopt.problem import Problem
-from hetopt.solvers.methods import Run
+from hetopt.solvers.run import Run
 from hetopt.studies import ranking
 from hetopt.studies.comparison import judge
 

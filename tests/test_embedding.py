@@ -40,7 +40,7 @@ def test_a_block_with_fixed_inputs_gives_the_standalone_optimum(name, case, anal
         network = network.with_value(field, value)
     wanted = hetopt.solve(network, *case, analysis=analysis)
     value = maximised(m, m.city.utility)
-    if wanted.optimality == "local":
+    if wanted.proof != "concavity":
         value = hetopt.multistart(m, starts=3).objective
     assert value == pytest.approx(wanted.utility, abs=1e-6)
     back = hetopt.solution_of(m.city)

@@ -52,8 +52,8 @@ def test_a_limit_that_excludes_the_theorems_point_ends_its_proof(paper):
     network = paper.with_value("power_control", 0.7)
     assert hetopt.solve(network, "uplink", "shared").proof == "equal-target theorem"
     limited = network.with_value("macro.min_user_share", 0.3)
-    assert hetopt.solve(limited, "uplink", "shared").optimality == "local"
-    assert hetopt.solve(limited, "uplink", "shared", certify=True).proof == "branch and bound"
+    assert hetopt.solve(limited, "uplink", "shared", solver="ipopt").optimality == "local"
+    assert hetopt.solve(limited, "uplink", "shared").proof == "separable branch and bound"
 
 
 @pytest.mark.parametrize("seed", [20, 25, 32, 34])
@@ -66,9 +66,9 @@ def test_an_optimum_at_a_limit_close_to_a_face_is_found(seed):
         network = with_limits(network, max_bias_spread_db=rng.uniform(25, 90))
     if seed % 4:
         network = with_tiers(network, min_user_share=lambda _: 10 ** rng.uniform(-4, -1.3))
-    found = hetopt.solve(network, "uplink", "shared", certify=True)
-    assert found.proof == "branch and bound"
-    assert "scip" not in found.solver
+    found = hetopt.solve(network, "uplink", "shared", solver="ipopt", certify=True)
+    assert found.proof == "separable branch and bound"
+    assert "+" not in found.solver
 
 
 def test_a_tier_with_users_gets_a_block_even_if_the_objective_would_starve_it():
@@ -147,8 +147,12 @@ def test_resource_blocks_alone_match_exhaustive_enumeration(seed):
 
 def test_a_grid_too_large_to_settle_is_local():
     network = with_tiers(random_network(3, 7, power_control=0.6), target_sir_db=lambda _: 3)
-    found = hetopt.solve(
-        with_limits(network, bias_step_db=1), "uplink", "shared", solver="ipopt-single"
-    )
-    assert found.optimality == "local"
-    assert found.bound == pytest.approx(found.utility + found.grid_loss)
+    network = with_limits(network, bias_step_db=1)
+    how = {"solver": "ipopt-single", "analysis": "refined"}
+    assert hetopt.solve(network, "downlink", "shared", **how).optimality == "local"
+
+
+def test_a_nonconvex_grid_is_proved_with_a_bound_of_its_own():
+    network = with_tiers(random_network(3, 7, power_control=0.6), target_sir_db=lambda _: 3)
+    found = hetopt.solve(with_limits(network, bias_step_db=1), "uplink", "shared")
+    assert (found.optimality, found.gap <= 1e-6 < found.grid_loss) == ("global", True)

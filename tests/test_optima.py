@@ -105,12 +105,12 @@ def test_every_solver_agrees_where_the_shared_uplink_is_concave(alpha, epsilon):
 @pytest.mark.parametrize("tiers", [2, 4, 6])
 def test_the_search_over_faces_escapes_a_trap_that_holds_one_start(tiers):
     network = hetopt.load(f"builtin:trap-{tiers}-tiers")
-    found = hetopt.solve(network, "uplink", "shared")
+    found = hetopt.solve(network, "uplink", "shared", solver="ipopt")
     inside = hetopt.solve(network, "uplink", "shared", solver="ipopt-single")
     assert found.optimality == inside.optimality == "local"
     assert found.utility > inside.utility + 0.1
     assert sum(o.starts for o in found.local_optima) == found.starts - found.failed_starts
-    assert found == hetopt.solve(network, "uplink", "shared")
+    assert found == hetopt.solve(network, "uplink", "shared", solver="ipopt")
 
 
 def test_the_search_among_faces_matches_trying_every_face():

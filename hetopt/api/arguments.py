@@ -1,7 +1,9 @@
 """Arguments that several public functions take."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from hetopt import objectives
 from hetopt.errors import InputError, UnsuitableError
@@ -46,6 +48,16 @@ def sampling(precision: float | None, snapshots: int | None, protocol: Fading) -
         "snapshots": None if snapshots is None else whole("snapshots", snapshots, 4, 10**9),
         "protocol": choice("protocol", protocol, PROTOCOLS),
     }
+
+
+def solver_options(given: Value) -> dict[str, Value]:
+    if given is None:
+        return {}
+    if isinstance(given, Mapping):
+        options = {k: v.item() if isinstance(v, np.generic) else v for k, v in given.items()}
+        if all(isinstance(k, str) and isinstance(v, str | int | float) for k, v in options.items()):
+            return options
+    raise InputError('solver_options must map names to numbers or text, such as {"tol": 1e-8}')
 
 
 def model_problem(

@@ -12,9 +12,10 @@ from hetopt.network import Network
 from hetopt.objectives import Objective
 from hetopt.solution import Solution
 from hetopt.solvers import proof
-from hetopt.solvers.methods import Settings
+from hetopt.solvers.bound import form
 from hetopt.solvers.optimize import optimize, solution
 from hetopt.solvers.points import tidy
+from hetopt.solvers.run import Settings
 from hetopt.support.types import Analysis, Component, Expr, Link, Spectrum
 from hetopt.support.validation import choice, number, shown
 
@@ -187,16 +188,20 @@ def solution_of(model: Component) -> Solution:
     if not np.isfinite(point.utility) or abs(point.user_share - share).max() > 1e-3:
         raise InputError("the shares break the model's constraints; check how the solve ended")
     # The larger model's constraints may hold the shares back, so compare with the network alone.
-    if proof.is_concave(problem):
-        alone = optimize(problem, "ipopt", Settings(limit_costs=False))
+    bound = None
+    if form.suits(problem) or proof.is_concave(problem):
+        alone = optimize(problem, "ipopt-bound", Settings(limit_costs=False))
         gain = alone.utility - point.utility
-        reason = alone.proof if gain <= proof.TOLERANCE else None
+        reason = alone.proof if gain + (alone.gap or 0) <= proof.TOLERANCE else None
+        bound = alone.bound and max(alone.bound, point.utility)
     else:
         gain, reason = proof.stops_short(problem, point), proof.prove(problem, point)
     note = f"On its own, this network could gain at least {gain:.2g} with other shares."
     notes = (note,) * (gain > proof.TOLERANCE)
     return replace(
-        solution(problem, point, name, reason, notes), outside_constraints=tuple(outside)
+        solution(problem, point, name, reason, notes),
+        bound=bound,
+        outside_constraints=tuple(outside),
     )
 
 

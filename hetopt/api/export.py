@@ -7,14 +7,12 @@ from pathlib import Path
 
 from hetopt.api.arguments import model_problem
 from hetopt.errors import InputError
-from hetopt.formulations import algebraic, block
+from hetopt.formulations import algebraic
 from hetopt.network import Network
 from hetopt.nlp import nl_file
 from hetopt.objectives import Objective
-from hetopt.problem import Problem
 from hetopt.support.files import FilePath, atomic, require_writable, write_text
 from hetopt.support.types import Analysis, Component, Link, Spectrum
-from hetopt.theory import region
 
 _TEXT_FORMATS = {".gms": ("gams", "*"), ".bar": ("bar", "//")}
 
@@ -60,7 +58,7 @@ def export(
     if suffix not in (".nl", *_TEXT_FORMATS):
         raise InputError(f"{path}: the output's name must end in .nl, .gms or .bar")
     require_writable(path)
-    model = _model(model_problem(network, link, spectrum, analysis, objective))
+    model = algebraic.for_other_solvers(model_problem(network, link, spectrum, analysis, objective))
     label = _labeler(network)
     if suffix == ".nl":
         info = nl_file.written(model)
@@ -91,9 +89,3 @@ def _labeler(network: Network) -> Callable[[Component], str]:
         return f"{name}_{n}_{plain}".rstrip("_")
 
     return label
-
-
-def _model(problem: Problem) -> Component:
-    if algebraic.suits(problem):
-        return algebraic.build(problem, region.start(problem))
-    return block.standalone(problem)

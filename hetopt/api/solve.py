@@ -1,6 +1,6 @@
 """Solving a problem, and evaluating its objective anywhere."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from hetopt import objectives
@@ -10,9 +10,9 @@ from hetopt.network import Network
 from hetopt.objectives import Objective
 from hetopt.problem import Problem
 from hetopt.solution import Solution
-from hetopt.solvers.methods import TIME_LIMIT, Settings
 from hetopt.solvers.optimize import optimize
-from hetopt.support.types import Analysis, Link, Spectrum
+from hetopt.solvers.run import TIME_LIMIT, Settings
+from hetopt.support.types import Analysis, Link, Spectrum, Value
 from hetopt.support.validation import number, whole
 from hetopt.theory.utility import utility
 
@@ -28,6 +28,7 @@ def solve(
     analysis: Analysis = "paper",
     objective: str | Objective = "proportional-fair",
     solver: str | None = None,
+    solver_options: Mapping[str, Value] | None = None,
     starts: int | None = None,
     certify: bool = False,
     time_limit: float = TIME_LIMIT,
@@ -44,8 +45,9 @@ def solve(
         analysis: "paper", "refined" or "simulated".
         objective: A name such as "coverage", or an object from `hetopt.objectives`.
         solver: A name from docs/solvers.md. By default, the one that suits the problem.
+        solver_options: That solver's own options, by their names.
         starts: IPOPT's starts inside the simplex. The faces get theirs on top.
-        certify: Ask SCIP for a proof, where there is no other.
+        certify: Seek a proof by branch and bound, where the solver has none.
         time_limit: SCIP's seconds.
         seed: Of all random draws.
         sites: Real stations, as `read_sites` returns them, for the simulated analysis.
@@ -67,16 +69,16 @@ def solve(
         (-1.47, 'global')
     """
     problem = Problem(network, link, spectrum, analysis, objectives.parse(objective))
-    return solve_problem(
-        problem, solver, settings(starts, seed, time_limit), certify, sites, workers
-    )
+    chosen = settings(starts, seed, time_limit, solver_options)
+    return solve_problem(problem, solver, chosen, certify, sites, workers)
 
 
-def settings(starts: int | None, seed: int, time_limit: float) -> Settings:
+def settings(starts: int | None, seed: int, time_limit: float, options: Value = None) -> Settings:
     return Settings(
         starts=None if starts is None else whole("starts", starts, 1, 100_000),
         seed=whole("seed", seed, 0),
         time_limit=number("time_limit", time_limit, 0, 1e7, above=True),
+        options=arguments.solver_options(options),
     )
 
 
@@ -95,7 +97,7 @@ def solve_problem(
                 "analysis, or pass them to check"
             )
         return optimize(problem, solver, chosen, certify)
-    if solver is not None:
+    if solver is not None or chosen.options:
         raise UnsuitableError("the simulated analysis has its own search; leave the solver out")
     from hetopt.solvers.in_simulation import optimize_in_simulation
 

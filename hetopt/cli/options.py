@@ -1,14 +1,14 @@
 """Options that several commands share, and the lists that they take."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 
 import click
 
 from hetopt.cli.output import say
 from hetopt.errors import InputError, SolveError
-from hetopt.support.types import ANALYSES, LINKS, PROTOCOLS, SPECTRA, Foreign
+from hetopt.support.types import ANALYSES, LINKS, PROTOCOLS, SPECTRA, Foreign, Value
 from hetopt.support.validation import shown
 
 PAPER = "builtin:paper"
@@ -55,15 +55,23 @@ model = together(
         "coverage, alpha-fair:ALPHA, rate-above:MBPS or edge-rate.",
     ),
 )
+solver_option = click.option(
+    "--solver-option",
+    "solver_options",
+    multiple=True,
+    metavar="[SOLVER:]KEY=VALUE",
+    help="An option of the solver's own. Repeat it for more.",
+)
 solving = together(
     click.option(
         "--solver",
         metavar="NAME",
-        help="ipopt, ipopt-interior, ipopt-single, slsqp, scip, closed-form, clarabel, scs or "
-        "another of CVXPY's. By default, clarabel for the paper's orthogonal cases, else ipopt.",
+        help="ipopt-bound, ipopt, ipopt-interior, ipopt-single, bonmin, uno, slsqp, scip, "
+        "closed-form, clarabel, another of CVXPY's, or pyomo:NAME. By default, the one that suits.",
     ),
-    click.option("--starts", type=int, help="IPOPT's starts inside the simplex. By default, 20."),
-    click.option("--certify", is_flag=True, help="Prove the optimum global, by SCIP if need be."),
+    solver_option,
+    click.option("--starts", type=int, help="IPOPT's starts inside the simplex."),
+    click.option("--certify", is_flag=True, help="Seek a proof, where the solver has none."),
     click.option("--time-limit", type=float, default=60, show_default=True, help="SCIP's seconds."),
 )
 sampling = together(
@@ -86,6 +94,36 @@ def numbers(option: str, text: str | None) -> list[float] | None:
         return [-math.inf if item.strip().lower() == "off" else float(item) for item in items]
     except ValueError:
         raise InputError(f"{option} takes numbers between commas, got {shown(text)}") from None
+
+
+def by_solver(texts: Sequence[str], solvers: Sequence[str]) -> dict[str, dict[str, Value]]:
+    """The options of each solver. That of a single solver need not name it."""
+    found: dict[str, dict[str, Value]] = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        solver, _, key = name.strip().rpartition(":")
+        solver = solver or (solvers[0] if len(solvers) == 1 else "")
+        if not (equals and key):
+            raise InputError(f"--solver-option takes KEY=VALUE, got {shown(text)}")
+        if solver not in solvers:
+            raise InputError(
+                f"--solver-option {shown(text)}: name its solver with --solver, and if there are "
+                "several, write SOLVER:KEY=VALUE"
+            )
+        found.setdefault(solver, {})[key] = _literal(value.strip())
+    return found
+
+
+def of_solver(chosen: Mapping[str, Value]) -> dict[str, Value] | None:
+    solvers = [chosen["solver"]] if chosen["solver"] else []
+    return by_solver(chosen["solver_options"], solvers).get(chosen["solver"])
+
+
+def _literal(text: str) -> Value:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
 
 
 @contextmanager

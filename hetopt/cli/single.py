@@ -60,6 +60,7 @@ def solve(
     if map_file is not None:
         sites.require_map(map_file, layout)
     on_sites = layout if chosen["analysis"] == "simulated" else None
+    chosen["solver_options"] = options.of_solver(chosen)
     _refuse_bad_options(chosen)
     wanted = cases(link, spectrum)
     solutions, missing = [], {}

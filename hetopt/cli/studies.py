@@ -44,6 +44,7 @@ def sweep(
     if len(fields) < len(vary):
         raise InputError("--vary names one field twice; give all its values at once")
     chosen["bias_db"] = options.numbers("--bias-db", chosen["bias_db"])
+    chosen["solver_options"] = options.of_solver(chosen)
     network = hetopt.load(file, encoding=encoding)
     with options.dask_client(scheduler) as client:
         table = hetopt.sweep(network, fields, client=client, **chosen)
@@ -67,6 +68,7 @@ def sweep(
 @click.option(
     "--solver", "solvers", multiple=True, metavar="NAME", help="By default, all installed."
 )
+@options.solver_option
 @options.case(required=False)
 @click.option("--max-tiers", type=int, default=64, help="Leave out larger networks.")
 @click.option("--time-limit", type=float, default=20, show_default=True, help="Seconds for a run.")
@@ -83,6 +85,7 @@ def compare(
     from hetopt.studies.ranking import STATUSES, summary
 
     names = [name.strip() for listed in solvers for name in listed.split(",")]
+    chosen["solver_options"] = options.by_solver(chosen["solver_options"], names)
     with options.dask_client(scheduler) as client:
         table = summary(hetopt.compare(networks or None, names or None, client=client, **chosen))
     show(view.ranking(table.rows, STATUSES))

@@ -11,6 +11,7 @@ and each w_k c_k has the factor f_k = w_k G κ τ_k.
 import numpy as np
 import pyomo.environ as pyo
 
+from hetopt.formulations import block
 from hetopt.problem import Problem
 from hetopt.support.types import Array, Component, Expr
 from hetopt.theory import paper, region
@@ -20,6 +21,11 @@ from hetopt.theory.utility import matching_spectrum, utility
 
 def suits(problem: Problem) -> bool:
     return problem.analysis == "paper" and problem.fair_weights is not None
+
+
+def for_other_solvers(problem: Problem) -> Component:
+    """This form where it suits, and else the block."""
+    return build(problem, region.start(problem)) if suits(problem) else block.standalone(problem)
 
 
 def build(problem: Problem, start: Array) -> Component:

@@ -34,6 +34,8 @@ _STATUS = {
 }
 OPTIMAL, ACCEPTABLE, INFEASIBLE, BAD_OPTION, UNDEFINED = (_STATUS[n] for n in (0, 1, 2, -12, -13))
 
+QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+
 Options = Mapping[str, Value]
 
 
@@ -105,8 +107,7 @@ def _typed(key: str, value: Value) -> Value:
 
 
 def bundled(functions: Functions, options: Options) -> Solve:
-    quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
-    settings = {"ipopt": options, "inputs_check": False, **quiet}
+    settings = {"ipopt": options, "inputs_check": False, **QUIET}
     solver = casadi.nlpsol("nlp", "ipopt", functions._asdict(), settings)
 
     def solve(data: Data) -> Outcome:

@@ -16,7 +16,7 @@ from hetopt.support.validation import shown
 _DEFAULTS = {"bound_relax_factor": 0.0, "sb": "yes", "print_level": 0, "option_file_name": ""}
 # A NaN that reaches the linear solver ends the process.
 _ALWAYS = {"check_derivatives_for_naninf": "yes"}
-_LOCK = threading.Lock()  # IPOPT's linear solver is not thread-safe.
+LOCK = threading.Lock()  # IPOPT's linear solver is not thread-safe.
 
 
 class Ipopt:
@@ -56,7 +56,7 @@ class Ipopt:
             np.concatenate((of_x * x, spare))
             for x, spare in ((data.x0, 0 * room), (data.lbx, -room), (data.ubx, room))
         )
-        with _LOCK, interruptible():
+        with LOCK, interruptible():
             found = self._solve(Data(x0, data.p, lbx, ubx, of_g * data.lbg, of_g * data.ubg))
         if found.status == backends.BAD_OPTION:
             raise InputError(f"IPOPT cannot use the options {shown(self._options)}; change them")

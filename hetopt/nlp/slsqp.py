@@ -1,15 +1,22 @@
 """SciPy's SLSQP on a program, from the model's present values, with exact gradients."""
 
+from collections.abc import Mapping
+
 import casadi
 import numpy as np
 from scipy import optimize
 
 from hetopt.errors import SolveError
 from hetopt.nlp.program import Program
-from hetopt.support.types import Array, Expr
+from hetopt.support.types import Array, Expr, Value
+from hetopt.support.validation import choice, number
+
+_OPTIONS = {"ftol": 1e-12, "maxiter": 1000}
 
 
-def minimise(program: Program) -> Array:
+def minimise(program: Program, options: Mapping[str, Value]) -> Array:
+    for key, value in options.items():
+        number(f"SLSQP's {choice('option of SLSQP', key, _OPTIONS)}", value, 0, 1e9)
     data = program.data()
 
     def with_jacobian(rows: Expr) -> tuple[Expr, Expr]:
@@ -33,7 +40,7 @@ def minimise(program: Program) -> Array:
         method="SLSQP",
         bounds=optimize.Bounds(data.lbx, data.ubx),
         constraints=constraints,
-        options={"ftol": 1e-12, "maxiter": 1000},
+        options={**_OPTIONS, **options},
     )
     if not result.success:
         raise SolveError(f"SLSQP stopped: {result.message}; try the solver ipopt")

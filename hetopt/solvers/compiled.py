@@ -2,11 +2,11 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 from hetopt.problem import Problem
-from hetopt.support.types import Component, Foreign
+from hetopt.support.types import Component, Foreign, Value
 
 # Shares can be tiny, so IPOPT must not push a start away from 0 or stop at its usual tolerance.
 # With a weaker first barrier, starts slide past optima that lie close to a face.
@@ -28,17 +28,20 @@ class Compiled:
         self._kept: deque[tuple[object, Foreign]] = deque(maxlen=8)
         self.seconds = 0.0
 
-    def smooth(self, problem: Problem) -> tuple[Component, Foreign]:
+    def smooth(
+        self, problem: Problem, options: Mapping[str, Value] | None = None
+    ) -> tuple[Component, Foreign]:
         """A Pyomo model that is one of hetopt's blocks, and IPOPT compiled for it."""
         from hetopt.formulations import block
+        from hetopt.nlp.backends import typed
         from hetopt.nlp.ipopt import Ipopt
         from hetopt.nlp.program import Program
 
         def build() -> tuple[Component, Ipopt]:
             model = block.standalone(problem)
-            return model, Ipopt(Program(model, symbolic=True), IPOPT_OPTIONS)
+            return model, Ipopt(Program(model, symbolic=True), IPOPT_OPTIONS | typed(options or {}))
 
-        model, ipopt = self.get(("smooth", block.structure(problem)), build)
+        model, ipopt = self.get(("smooth", block.structure(problem), options or None), build)
         block.update(model, problem)
         return model, ipopt
 

@@ -14,8 +14,8 @@ from hetopt.simulation.run import Job
 from hetopt.simulation.search import Search
 from hetopt.solution import Solution
 from hetopt.solvers import trial
-from hetopt.solvers.methods import Settings
 from hetopt.solvers.optimize import optimize, starvation
+from hetopt.solvers.run import Settings
 from hetopt.support.parallel import Pool
 from hetopt.theory import region
 
@@ -74,7 +74,7 @@ def starting_solution(problem: Problem, settings: Settings) -> tuple[Solution, l
         refined = replace(problem, analysis="refined", objective=ProportionalFair())
     try:
         return optimize(refined, None, settings), []
-    except UnsuitableError:  # Too many tiers. Value point within the limits will do.
+    except UnsuitableError:  # Too many tiers. Any point within the limits will do.
         rough = replace(refined, link="downlink", analysis="paper", objective=ProportionalFair())
         note = "The search began at the paper's downlink optimum: too many tiers for the refined."
         return optimize(rough, None, settings), [note]

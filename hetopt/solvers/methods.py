@@ -1,71 +1,47 @@
 """The solvers that a user can name. Each returns raw points, which others judge."""
 
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
 from importlib.util import find_spec
-from typing import Literal
 
 import numpy as np
 
 from hetopt.errors import InputError, SolveError, UnsuitableError
 from hetopt.problem import Problem
-from hetopt.solvers import proof
-from hetopt.solvers.compiled import Compiled
-from hetopt.support.types import Array
-from hetopt.support.validation import shown, suggestion
+from hetopt.solvers import with_ipopt
+from hetopt.solvers.bound import form
+from hetopt.solvers.compiled import IPOPT_OPTIONS
+from hetopt.solvers.run import Method, Run, Settings
+from hetopt.support.validation import refused, shown, suggestion
 from hetopt.theory import closed_form
 from hetopt.theory.utility import feasible
-
-TIME_LIMIT = 60.0
-
-Point = tuple[Array, Array]
 
 _CONIC = {
     "clarabel": {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11, "max_iter": 400},
     "scs": {"eps_abs": 1e-9, "eps_rel": 1e-9},
     "ecos": {"abstol": 1e-10, "reltol": 1e-10, "feastol": 1e-10, "max_iters": 400},
 }
+PYOMO = "pyomo:"
+_BUNDLED = ("bonmin", "uno")
 _PACKAGES = {"ecos": "ecos", "mosek": "Mosek", "copt": "coptpy", "gurobi": "gurobipy"}
 
 
-@dataclass(frozen=True)
-class Settings:
-    starts: int | None = None
-    seed: int = 0
-    time_limit: float = TIME_LIMIT
-    compiled: Compiled = field(default_factory=Compiled)
-    first_start: Array | None = None
-    limit_costs: bool = True
-
-
-@dataclass(frozen=True)
-class Run:
-    """The point that each successful start reached, and an upper bound if the solver has one.
-
-    `claim` is what the solver says of its best point: that it is at least a local "optimum", only
-    that it is "feasible", or "nothing".
-    """
-
-    solver: str
-    points: list[Point]
-    failed: int = 0
-    bound: float | None = None
-    claim: Literal["optimum", "feasible", "nothing"] = "optimum"
-
-
-Method = Callable[[Problem, Settings], Run]
-
-
 def default_solver(problem: Problem) -> str:
+    if form.suits(problem):
+        return "ipopt-bound"
     smooth = problem.shared or problem.uses_mean_coverage or problem.analysis != "paper"
     return "ipopt" if smooth else "clarabel"
 
 
 def method(name: str) -> Method:
     """The solver of this name, if it is installed."""
+    if isinstance(name, str) and name.lower().startswith(PYOMO):
+        from hetopt.solvers import through_pyomo
+
+        return through_pyomo.method(name[len(PYOMO) :])
     name = name.lower() if isinstance(name, str) else name
+    if name in _BUNDLED and not _is_bundled(name):
+        raise InputError(f"this CasADi does not bundle {name}; run pip install --upgrade casadi")
     if name == "scip":
         require_scip()
     if isinstance(name, str) and name in _METHODS:
@@ -83,7 +59,15 @@ def method(name: str) -> Method:
 def installed() -> list[str]:
     """The solvers at hand that suit at least one case."""
     others = [name for name, package in _PACKAGES.items() if find_spec(package.lower())]
-    return [name for name in _METHODS if name != "scip" or find_spec("pyscipopt")] + others
+    missing = [name for name in _BUNDLED if not _is_bundled(name)]
+    missing += ["scip"] * (not find_spec("pyscipopt"))
+    return [name for name in _METHODS if name not in missing] + others
+
+
+def _is_bundled(name: str) -> bool:
+    import casadi
+
+    return bool(casadi.has_nlpsol(name))
 
 
 def require_scip() -> None:
@@ -109,9 +93,14 @@ def _conic(name: str, problem: Problem, settings: Settings) -> Run:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # An inaccurate result is verified like any other.
             try:
-                whole.solve(name.upper(), warm_start=False, **_CONIC.get(name, {}), **retry)
+                options = {"warm_start": False, **_CONIC.get(name, {}), **retry, **settings.options}
+                whole.solve(name.upper(), **options)
             except cp.SolverError:
                 continue
+            except (TypeError, ValueError, OverflowError) as error:
+                if not settings.options:
+                    raise
+                raise refused(name, settings.options, error) from None
         if (status := whole.status) in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
             points.append((model.user_share.value.copy(), model.spectrum_share.value.copy()))
         if status == cp.OPTIMAL:
@@ -121,52 +110,34 @@ def _conic(name: str, problem: Problem, settings: Settings) -> Run:
     return Run(name, points, claim="optimum" if status == cp.OPTIMAL else "nothing")
 
 
-def _ipopt(
-    reach: Literal["single", "interior", "faces"], problem: Problem, settings: Settings
-) -> Run:
+def _one_start(name: str, problem: Problem, settings: Settings) -> Run:
     from hetopt.formulations import block
-    from hetopt.nlp.multistart import STARTS
-    from hetopt.solvers.face_search import FaceSearch
+    from hetopt.nlp import bundled, slsqp
 
     model, ipopt = settings.compiled.smooth(problem)
-    if settings.first_start is not None:
-        block.start(model, settings.first_start)
-    search = FaceSearch(ipopt, [model], settings.seed)
-    search.from_present_values()
-    concave = reach == "faces" and proof.is_concave(problem)
-    if reach != "single":
-        search.from_random_values(
-            (settings.starts or (1 if concave and search.outcomes else STARTS)) - 1
-        )
-    if reach == "faces" and not concave:
-        search.over_faces()
-    search.best()
-    points = []
-    for outcome in search.outcomes:
-        ipopt.program.load(outcome.x)
-        points.append(block.shares(model))
-    return Run(f"ipopt{f'-{reach}' * (reach != 'faces')} ({ipopt.backend})", points, search.failed)
-
-
-def _slsqp(problem: Problem, settings: Settings) -> Run:
-    from hetopt.formulations import block
-    from hetopt.nlp.slsqp import minimise
-
-    model, ipopt = settings.compiled.smooth(problem)
-    ipopt.program.load(minimise(ipopt.program))
-    return Run("slsqp", [block.shares(model)])
+    if name == "slsqp":
+        x = slsqp.minimise(ipopt.program, settings.options)
+    else:
+        tuning = IPOPT_OPTIONS if name == "bonmin" else {}
+        with settings.compiled.building():
+            solver = bundled.Bundled(name, ipopt.program, settings.options, tuning)
+        x = solver.minimise()
+    ipopt.program.load(x)
+    return Run(name, [block.shares(model)])
 
 
 def _scip(problem: Problem, settings: Settings) -> Run:
     from hetopt.solvers.scip import branch_and_bound
 
-    point, bound = branch_and_bound(problem, settings.time_limit, settings.compiled)
+    point, bound = branch_and_bound(problem, settings)
     if point is None:
         raise SolveError(f"SCIP found no point in {settings.time_limit:g} s; try the solver ipopt")
     return Run("scip", [point], bound=bound, claim="feasible")
 
 
 def _closed_form(problem: Problem, settings: Settings) -> Run:
+    if settings.options:
+        raise InputError("closed-form has no options; leave them out")
     if not problem.plain:
         raise UnsuitableError(
             "the closed forms hold for the paper's analysis and plain proportional fairness only; "
@@ -183,10 +154,12 @@ def _closed_form(problem: Problem, settings: Settings) -> Run:
 _METHODS: dict[str, Method] = {
     "clarabel": partial(_conic, "clarabel"),
     "scs": partial(_conic, "scs"),
-    "ipopt": partial(_ipopt, "faces"),
-    "ipopt-single": partial(_ipopt, "single"),
-    "ipopt-interior": partial(_ipopt, "interior"),
-    "slsqp": _slsqp,
+    "ipopt": partial(with_ipopt.multistart, "faces"),
+    "ipopt-single": partial(with_ipopt.multistart, "single"),
+    "ipopt-interior": partial(with_ipopt.multistart, "interior"),
+    "slsqp": partial(_one_start, "slsqp"),
     "scip": _scip,
     "closed-form": _closed_form,
+    "ipopt-bound": with_ipopt.bounded,
+    **{name: partial(_one_start, name) for name in _BUNDLED},
 }

@@ -1,14 +1,11 @@
-"""The local optima that a solver has found, and the one next to a point."""
-
-from dataclasses import replace
+"""The local optima that a solver has found."""
 
 import numpy as np
 
 from hetopt.errors import SolveError
 from hetopt.problem import Problem
-from hetopt.solvers import methods
-from hetopt.solvers.methods import Run, Settings
 from hetopt.solvers.points import Valued, distinct, shortfall
+from hetopt.solvers.run import Run
 from hetopt.theory import paper, region
 
 _NUDGES = np.array([1e-3, 1e-6])
@@ -34,12 +31,3 @@ def _faces_hold_optima(problem: Problem) -> bool:
         and not paper.is_concave(*case)
         and bool(region.optional_tiers(problem).all())
     )
-
-
-def polished(problem: Problem, point: Valued, settings: Settings) -> Valued:
-    """The local optimum next to a point."""
-    from_here = replace(settings, first_start=point.user_share)
-    try:
-        return optima_of(problem, methods.method("ipopt-single")(problem, from_here))[0][0]
-    except SolveError:
-        return point

@@ -1,5 +1,7 @@
 """What proves a point globally optimal, without a solver's word for it. See docs/proofs.md."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hetopt.errors import InputError
@@ -14,6 +16,23 @@ TOLERANCE = 1e-6
 GAP = 1e-4
 
 _STEPS = 4.0 ** -np.arange(1, 16)
+
+
+class Bound(NamedTuple):
+    """No feasible point beats `value`. A point within `tolerance` of it has this `proof`."""
+
+    value: float
+    proof: str
+    tolerance: float
+
+    def proves(self, point: Valued) -> bool:
+        """A bound that lies below the point is wrong, and proves nothing."""
+        return abs(self.value - point.utility) <= self.tolerance
+
+    def above(self, point: Valued) -> float | None:
+        """Its value as reported beside this point, or None if the point refutes it."""
+        sound = point.utility - self.tolerance <= self.value < np.inf
+        return max(self.value, point.utility) if sound else None
 
 
 def is_concave(problem: Problem) -> bool:
@@ -34,7 +53,7 @@ def is_concave(problem: Problem) -> bool:
     return True
 
 
-def prove(problem: Problem, point: Valued, bound: float | None = None) -> str | None:
+def prove(problem: Problem, point: Valued, bound: Bound | None = None) -> str | None:
     """The first rule that shows the point to be global. Without one, it is local."""
     if is_concave(problem) and not stops_short(problem, point):
         return "concavity"
@@ -42,8 +61,8 @@ def prove(problem: Problem, point: Valued, bound: float | None = None) -> str | 
         return "one tier leaves no choice"
     if point.utility >= _equal_target_bound(problem) - TOLERANCE:
         return "equal-target theorem"
-    if bound is not None and point.utility >= bound - GAP:
-        return "branch and bound"
+    if bound is not None and bound.proves(point):
+        return bound.proof
     return None
 
 

@@ -11,11 +11,14 @@ from pyomo.common.tee import capture_output
 from hetopt.errors import UnsuitableError
 from hetopt.formulations import algebraic
 from hetopt.problem import Problem
-from hetopt.solvers.compiled import Compiled
 from hetopt.solvers.points import Valued
-from hetopt.solvers.proof import GAP
-from hetopt.support.types import Array, Foreign
+from hetopt.solvers.proof import GAP, Bound
+from hetopt.solvers.run import Point, Settings
+from hetopt.support.types import Foreign
+from hetopt.support.validation import refused
 from hetopt.theory import region
+
+PROOF = "branch and bound"
 
 _PARAMETERS = {
     "display/verblevel": 0,
@@ -36,9 +39,9 @@ _SOUND = ("optimal", "gaplimit", "duallimit", "timelimit", "memlimit")
 
 
 def branch_and_bound(
-    problem: Problem, time_limit: float, compiled: Compiled, known: Valued | None = None
-) -> tuple[tuple[Array, Array] | None, float]:
-    """SCIP's best point, if it found one, and its upper bound on the utility.
+    problem: Problem, settings: Settings, known: Valued | None = None
+) -> tuple[Point | None, Bound | None]:
+    """SCIP's best point and its upper bound on the utility, if it has them.
 
     With a `known` point, it stops once the bound has come down to that.
     """
@@ -50,14 +53,19 @@ def branch_and_bound(
     start = region.start(problem) if known is None else known.user_share
     floor = -math.inf if known is None else known.utility
     enough = {} if known is None else {"limits/dual": floor + GAP / 2}
-    with compiled.building():
+    with settings.compiled.building():
         model = algebraic.build(problem, start)
-    deadline = time.monotonic() + time_limit
+    deadline = time.monotonic() + settings.time_limit
     for retry in _RETRIES:
-        with compiled.building():
+        with settings.compiled.building():
             scip = _read(model)
         left = max(deadline - time.monotonic(), 0)
         scip.setParams({**_PARAMETERS, **enough, **retry, "limits/time": left})
+        try:
+            with capture_output(capture_fd=True):
+                scip.setParams(settings.options)
+        except (LookupError, TypeError, ValueError, AttributeError) as error:
+            raise refused("SCIP", settings.options, error) from None
         try:
             with capture_output(capture_fd=True):  # Its LP solver ignores the verbosity level.
                 scip.optimize()
@@ -69,8 +77,8 @@ def branch_and_bound(
         if scip.getStatus() in _SOUND and scip.getDualbound() >= floor - GAP / 10:
             break
     else:
-        return None, math.inf
-    bound = scip.getDualbound() if scip.getDualbound() < 1e19 else math.inf
+        return None, None
+    bound = Bound(value, PROOF, GAP) if (value := scip.getDualbound()) < 1e19 else None
     if not scip.getNSols():
         return None, bound
     values = {variable.name: scip.getVal(variable) for variable in scip.getVars()}

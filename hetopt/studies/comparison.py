@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hetopt.api import arguments
 from hetopt.errors import HetoptError, InputError, UnsuitableError
 from hetopt.network import Network, limits, load
 from hetopt.network.file import BUILTIN
@@ -19,14 +20,15 @@ from hetopt.problem import Problem, cases
 from hetopt.solvers import methods, proof
 from hetopt.solvers.optimize import optimize
 from hetopt.solvers.points import distinct
+from hetopt.solvers.run import Method, Point, Run, Settings
 from hetopt.studies import library, ranking
 from hetopt.studies.fingerprint import fingerprint
 from hetopt.studies.isolation import Crashed, Isolated
-from hetopt.studies.resumable import run_study
+from hetopt.studies.resumable import run_study, was_made_with
 from hetopt.studies.table import Table
 from hetopt.support.files import FilePath
 from hetopt.support.types import Array, Foreign, Link, Row, Spectrum, Value
-from hetopt.support.validation import number, shown, whole
+from hetopt.support.validation import choice, number, shown, whole
 from hetopt.theory import region
 from hetopt.theory.association import to_bias_db
 from hetopt.theory.utility import matching_spectrum
@@ -41,6 +43,7 @@ _COLUMNS = (
     "best_known_is", "gap", "violation", "bound", "build_seconds", "solve_seconds", "reason",
     "versions", "cpu",
 )  # fmt: skip
+_LATER_SOLVERS = ("ipopt-bound", "bonmin", "uno")  # than the first release
 _VIOLATION = 1e-5
 _GRACE_SECONDS = 3  # for a solver that stops by itself at the limit to hand in its point
 _PACKAGES = (
@@ -54,6 +57,7 @@ def compare(
     link: Link | None = None,
     spectrum: Spectrum | None = None,
     *,
+    solver_options: Mapping[str, Mapping[str, Value]] | None = None,
     max_tiers: int = 64,
     time_limit: float = TIME_LIMIT,
     seed: int = 0,
@@ -71,6 +75,7 @@ def compare(
             default, all that are installed.
         link: "downlink" or "uplink". By default, both.
         spectrum: "shared" or "orthogonal". By default, both.
+        solver_options: For a solver's name, that solver's own options.
         max_tiers: Leaves out larger networks.
         time_limit: The seconds for each run.
         seed: Of all random draws.
@@ -99,23 +104,39 @@ def compare(
         raise InputError(f"a comparison needs a solver, and a network of at most {most} tiers")
     plots.require_picture(plot)
     seconds = number("time_limit", time_limit, 0, 1e6, above=True)
+    seed, options = whole("seed", seed, 0), _options(solver_options, named)
+
+    def stamp(listed: Mapping[str, Solver]) -> list[Value]:
+        return [
+            [(name, network.to_dict()) for name, network in instances.items()],
+            [(name, s if isinstance(s, str) else None) for name, s in listed.items()],
+            cases(link, spectrum), seconds, seed, *([options] if options else []),
+        ]  # fmt: skip
+
+    # A table that began with "all solvers" goes on with those that there were.
+    earlier = {name: solver for name, solver in named.items() if name not in _LATER_SOLVERS}
+    named = earlier if solvers is None and was_made_with(output, stamp(earlier)) else named
     digests = {k: f"; solver {fingerprint(s)}" for k, s in named.items() if callable(s)}
-    job = _Job(named, seconds, whole("seed", seed, 0), digests)
+    job = _Job({k: _method(s) for k, s in named.items()}, options, seconds, seed, digests)
     tasks = [
         (name, network, *case, solver)
         for name, network in instances.items()
         for case in cases(link, spectrum)
         for solver in named
     ]
-    stamp = [
-        [(name, network.to_dict()) for name, network in instances.items()],
-        [(name, solver if isinstance(solver, str) else None) for name, solver in named.items()],
-        cases(link, spectrum), job.time_limit, job.seed,
-    ]  # fmt: skip
     points = [{"instance": k, "link": a, "spectrum": b, "solver": s} for k, _, a, b, s in tasks]
     size = 4 * len(named)
     table = run_study(
-        "Comparing", job, tasks, _COLUMNS, stamp, output, client, size, points, job.is_outdated
+        "Comparing",
+        job,
+        tasks,
+        _COLUMNS,
+        stamp(named),
+        output,
+        client,
+        size,
+        points,
+        job.is_outdated,
     )
     if plot is not None:
         plots.profiles(ranking.profiles(table), plot)
@@ -124,7 +145,8 @@ def compare(
 
 @dataclass(frozen=True)
 class _Job:
-    solvers: Mapping[str, Solver]
+    solvers: Mapping[str, Method]
+    options: Mapping[str, Mapping[str, Value]]
     time_limit: float
     seed: int
     digests: Mapping[str, str]  # how the versions end, in the rows of the user's own solvers
@@ -162,7 +184,9 @@ class _Job:
         return found
 
     def _try(self, process: Isolated, problem: Problem, name: str, best: float | None) -> Row:
-        attempt = partial(_attempt, problem, self.solvers[name], self.time_limit, self.seed)
+        options = self.options.get(name, {})
+        settings = Settings(seed=self.seed, time_limit=self.time_limit, options=options)
+        attempt = partial(_attempt, problem, self.solvers[name], settings)
         try:
             result, times = process.call(attempt, self.time_limit + _GRACE_SECONDS)
         except TimeoutError:
@@ -184,36 +208,38 @@ def _warm_up() -> None:
     """Load every library, so that no solver is charged for that."""
     problem = Problem(load(BUILTIN + "paper"), "downlink", "shared")
     for name in methods.installed():
-        _attempt(problem, name, 10, 0)
+        _attempt(problem, methods.method(name), Settings(time_limit=10))
 
 
 def _reference(problem: Problem, time_limit: float) -> Row:
     certify = "scip" in methods.installed() and len(problem.network.tiers) <= 8
-    found = optimize(
-        problem, None, methods.Settings(time_limit=time_limit, limit_costs=False), certify
-    )
+    found = optimize(problem, None, Settings(time_limit=time_limit, limit_costs=False), certify)
     return {"best_known": found.utility, "best_known_is": "proved" if found.proof else "best known"}
 
 
+def _method(solver: Solver) -> Method:
+    return methods.method(solver) if isinstance(solver, str) else partial(_own, solver)
+
+
+def _own(solver: Foreign, problem: Problem, settings: Settings) -> Run:
+    answer = np.array(solver(problem.network, problem.link, problem.spectrum), float)
+    return Run("", [_point(problem, answer)], claim="feasible")
+
+
 def _attempt(
-    problem: Problem, solver: Solver, time_limit: float, seed: int
-) -> tuple[methods.Run | HetoptError, dict[str, float]]:
-    settings = methods.Settings(seed=seed, time_limit=time_limit)
+    problem: Problem, method: Method, settings: Settings
+) -> tuple[Run | HetoptError, dict[str, float]]:
     began = time.perf_counter()
-    result: methods.Run | HetoptError
+    result: Run | HetoptError
     try:
-        if isinstance(solver, str):
-            result = methods.method(solver)(problem, settings)
-        else:
-            answer = np.array(solver(problem.network, problem.link, problem.spectrum), float)
-            result = methods.Run("", [_point(problem, answer)], claim="feasible")
+        result = method(problem, settings)
     except HetoptError as error:
         result = error
     build = settings.compiled.seconds
     return result, {"build_seconds": build, "solve_seconds": time.perf_counter() - began - build}
 
 
-def _point(problem: Problem, answer: Array) -> methods.Point:
+def _point(problem: Problem, answer: Array) -> Point:
     count = len(problem.network.tiers)
     if answer.shape == (2, count):
         return answer[0], answer[1]
@@ -222,14 +248,14 @@ def _point(problem: Problem, answer: Array) -> methods.Point:
     return answer, matching_spectrum(problem, np.nan_to_num(answer).clip(0, 1))
 
 
-def judge(problem: Problem, run: methods.Run, best: float | None) -> dict[str, Value]:
+def judge(problem: Problem, run: Run, best: float | None) -> dict[str, Value]:
     violations = [_violation(problem, *point) for point in run.points]
     sound = [point for point, v in zip(run.points, violations, strict=True) if v <= _VIOLATION]
     optima = distinct(problem, sound)
     row: dict[str, Value] = {
         "status": "failed" if run.claim == "nothing" else "false claim",
         "violation": min(violations),
-        "bound": run.bound,
+        "bound": run.bound and run.bound.value,
     }
     if not optima:
         return row | {"reason": "its point is infeasible, or has no finite utility"}
@@ -237,7 +263,7 @@ def judge(problem: Problem, run: methods.Run, best: float | None) -> dict[str, V
     if best is None:
         return row | {"status": "unjudged", "reason": "the default solver gave no reference"}
     row["gap"] = best - utility
-    if run.bound is not None and run.bound < best - proof.GAP:
+    if run.bound is not None and run.bound.value < best - proof.GAP:
         return row | {"reason": "its upper bound is below the best known utility"}
     if row["gap"] <= proof.GAP:
         return row | {"status": "solved"}
@@ -284,6 +310,16 @@ def _solvers(solvers: Value) -> dict[str, Solver]:
         if not callable(solver):
             methods.method(solver)
     return named
+
+
+def _options(given: Value, solvers: Mapping[str, Solver]) -> dict[str, dict[str, Value]]:
+    pairs = given.items() if isinstance(given, Mapping) else [("", given)] * (given is not None)
+    if not all(isinstance(options, Mapping) for _, options in pairs):
+        raise InputError('solver_options must go by solver, as in {"ipopt": {"tol": 1e-8}}')
+    takers = [name for name, solver in solvers.items() if isinstance(solver, str)]
+    return {
+        choice("solver of an option", k, takers): arguments.solver_options(v) for k, v in pairs if v
+    }
 
 
 @cache

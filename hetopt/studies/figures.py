@@ -14,8 +14,8 @@ from hetopt.network.layout import Layout
 from hetopt.problem import Problem
 from hetopt.simulation.protocol import SUBCARRIERS
 from hetopt.solution import LocalOptimum
-from hetopt.solvers.methods import Settings
 from hetopt.solvers.optimize import optimize
+from hetopt.solvers.run import Settings
 from hetopt.studies.sweeps import sweep
 from hetopt.studies.table import table_of
 from hetopt.support.files import FilePath
@@ -134,7 +134,7 @@ def _shared_uplink_rows(seed: int) -> Iterator[Row]:
                 network = network.with_value("power_control", epsilon)
                 network = network.with_value("macro.target_sir_linear", macro)
                 network = network.with_value("femto.target_sir_linear", femto)
-                found = optimize(Problem(network, "uplink", "shared"), None, settings)
+                found = optimize(Problem(network, "uplink", "shared"), "ipopt", settings)
                 inside = [o for o in found.local_optima if min(o.user_share) > 0]
                 point = {
                     "targets": f"macro {macro}, femto {femto}",

@@ -4,6 +4,7 @@ import contextlib
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
@@ -33,6 +34,7 @@ class Isolated:
 
     def __exit__(self, *_: object) -> None:
         if self._process is not None:
+            _end_group(self._process.pid)
             self._process.kill()
             self._process.wait()
             with contextlib.suppress(OSError):
@@ -71,6 +73,7 @@ class Isolated:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
+            start_new_session=True,
         )
         self._replies = _listen(self._process.stdout, lambda: None)
 
@@ -79,7 +82,7 @@ def serve() -> None:
     """The second process's loop. It ends with the first process, even while a function hangs."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Whatever a solver prints must not reach the pipe.
-    requests = _listen(sys.stdin.buffer, lambda: os._exit(0))
+    requests = _listen(sys.stdin.buffer, _leave)
     while True:
         request = requests.get()
         try:
@@ -88,6 +91,17 @@ def serve() -> None:
             reply = pickle.dumps((False, f"{type(error).__name__}: {error}"[:500]))
         replies.write(reply)
         replies.flush()
+
+
+def _end_group(leader: int) -> None:
+    """End the programs that a solver has started, where the system has groups of processes."""
+    with contextlib.suppress(AttributeError, OSError):
+        os.killpg(leader, signal.SIGKILL)
+
+
+def _leave() -> None:
+    _end_group(os.getpid())
+    os._exit(0)
 
 
 def _listen(pipe: IO[bytes], at_end: Callable[[], None]) -> "queue.Queue[Foreign]":

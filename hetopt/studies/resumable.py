@@ -41,7 +41,7 @@ def run_study(
     `points` has, for each task, the cells that say which it is. A stored row must agree with them.
     One that `is_outdated` is computed again.
     """
-    stamp = "s" + hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:15]
+    stamp = _stamp(settings)
     names = tuple(dict.fromkeys(("row", *columns, "format", "settings")))
     done: dict[int, Row] = {}
     edited = None
@@ -98,6 +98,17 @@ def run_study(
         if output is not None and len(done) > saved:
             save(output)
     return table()
+
+
+def was_made_with(output: FilePath | None, settings: Value) -> bool:
+    if output is None or not os.path.isfile(output):
+        return False
+    with open(output, "rb") as file:  # Without its zero bytes, UTF-16 reads as ASCII too.
+        return _stamp(settings).encode() in file.read(MAX_BYTES).replace(b"\0", b"")
+
+
+def _stamp(settings: Value) -> str:
+    return "s" + hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:15]
 
 
 def _rows(work: Work, tasks: list[Value], client: Foreign, size: int) -> Iterator[Row]:

@@ -21,6 +21,7 @@ from hetopt.problem import Case, Problem, cases
 from hetopt.simulation.users import MEASURES, Users
 from hetopt.solvers import methods
 from hetopt.solvers.compiled import Compiled
+from hetopt.solvers.run import TIME_LIMIT, Settings
 from hetopt.studies.resumable import run_study
 from hetopt.studies.table import Table, interval
 from hetopt.support import validation
@@ -57,9 +58,10 @@ def sweep(
     analysis: Analysis = "paper",
     objective: str | Objective = "proportional-fair",
     solver: str | None = None,
+    solver_options: Mapping[str, Value] | None = None,
     starts: int | None = None,
     certify: bool = False,
-    time_limit: float = methods.TIME_LIMIT,
+    time_limit: float = TIME_LIMIT,
     bias_db: Iterable[float | None] | None = None,
     precision: float | None = None,
     snapshots: int | None = None,
@@ -82,8 +84,9 @@ def sweep(
         analysis: "paper", "refined" or "simulated".
         objective: A name such as "coverage", or an object from `hetopt.objectives`.
         solver: A name from docs/solvers.md. By default, the one that suits the problem.
+        solver_options: That solver's own options, by their names.
         starts: IPOPT's starts inside the simplex. The faces get theirs on top.
-        certify: Ask SCIP for a proof, where there is no other.
+        certify: Seek a proof by branch and bound, where the solver has none.
         time_limit: SCIP's seconds.
         bias_db: For simulated points, the biases of the tiers that do not vary. By default, 0 dB.
         precision: The half-width of the utility's 95% interval. By default, 0.01.
@@ -111,7 +114,7 @@ def sweep(
     if not isinstance(network, Network):
         raise InputError("network must be a hetopt.Network; read a file with hetopt.load")
     values = _values(network, vary)
-    goal, chosen = objectives.parse(objective), settings(starts, seed, time_limit)
+    goal, chosen = objectives.parse(objective), settings(starts, seed, time_limit, solver_options)
     Problem(network, "downlink", "shared", "simulated", goal)
     choice("analysis", analysis, ANALYSES)
     plots.require_picture(plot)
@@ -120,7 +123,7 @@ def sweep(
     workers = workers if client is None else 1
     job: _Solving | _Simulating
     if any(split_field(network, field, _POLICY)[1] in _POLICY for field in values):
-        if solver or starts or certify or goal != ProportionalFair():
+        if solver or solver_options or starts or certify or goal != ProportionalFair():
             raise InputError(
                 "a sweep of a bias or a share simulates; it takes no solver or objective"
             )
@@ -140,7 +143,7 @@ def sweep(
             methods.method(solver)
         job = _Solving(network, analysis, goal, solver, certify, chosen, workers)
         described = [_fingerprint(goal, network), solver, certify, chosen.starts, chosen.seed]
-        described.append(chosen.time_limit)
+        described += [chosen.time_limit, *([chosen.options] if chosen.options else [])]
     tasks = [
         (*case, dict(zip(values, point, strict=True)))
         for case in cases(link, spectrum)
@@ -194,7 +197,7 @@ class _Solving(_Job):
     objective: Objective
     solver: str | None
     certify: bool
-    settings: methods.Settings
+    settings: Settings
     workers: int | None
 
     @property

@@ -22,7 +22,7 @@ MAX_BYTES = 2**30
 
 Cell = str | int | float | None
 
-# hetopt's columns, by what they hold. Value other is one that the user has added.
+# hetopt's columns, by what they hold. Any other is one that the user has added.
 _TEXT = {
     "settings", "link", "spectrum", "analysis", "objective", "solver", "optimality", "proof",
     "status", "reason", "notes", "instance", "best_known_is", "versions", "cpu", "tier", "targets",

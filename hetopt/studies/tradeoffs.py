@@ -18,8 +18,8 @@ from hetopt.simulation.search import Search
 from hetopt.simulation.users import Users
 from hetopt.solvers import trial
 from hetopt.solvers.in_simulation import BATCHES, starting_solution
-from hetopt.solvers.methods import TIME_LIMIT
 from hetopt.solvers.optimize import starvation
+from hetopt.solvers.run import TIME_LIMIT
 from hetopt.studies.table import Table, interval, table_of
 from hetopt.support import progress
 from hetopt.support.files import FilePath, require_writable

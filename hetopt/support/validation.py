@@ -4,7 +4,7 @@ import difflib
 import math
 import numbers
 import reprlib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import TypeVar
 
 import numpy as np
@@ -124,3 +124,12 @@ def spectrum_shares(
         if users > 0 and band == 0:
             raise InputError(f"tier {shown(name)} has users, so its spectrum_share must be above 0")
     return result
+
+
+def refused(solver: str, options: Mapping[str, object], why: object) -> InputError:
+    """The error for options that a solver does not take. The last line of `why` is its reason."""
+    reason = (
+        (str(why).strip().splitlines() or [""])[-1].rpartition(".cpp:")[2].lstrip("0123456789: ")
+    )
+    listed = ", ".join(f"{key}={value}" for key, value in options.items())
+    return InputError(f"{solver} refuses one of the options {listed} ({reason}); see its manual")

@@ -7,6 +7,8 @@ import numpy as np
 
 from hetopt.errors import InfeasibleError, SolveError
 from hetopt.problem import Problem
+from hetopt.solvers.bound import form
+from hetopt.solvers.bound.search import Tree
 from hetopt.solvers.grid import bias_steps
 from hetopt.solvers.points import Valued
 from hetopt.solvers.proof import is_concave
@@ -19,6 +21,7 @@ class GridPoint(NamedTuple):
     point: Valued
     method: str
     proof: str | None
+    bound: float | None = None
 
 
 def best_on_grid(problem: Problem, optima: Sequence[Valued]) -> GridPoint:
@@ -34,7 +37,7 @@ def best_on_grid(problem: Problem, optima: Sequence[Valued]) -> GridPoint:
         best = best if np.isfinite(best.utility) else None
     concave = is_concave(problem.continuous())
     if best and not concave:
-        return GridPoint(best, "neighbourhood search", None)
+        return _bounded(problem, GridPoint(best, "neighbourhood search", None))
 
     from hetopt.solvers.grid.branching import Branching
 
@@ -47,7 +50,17 @@ def best_on_grid(problem: Problem, optima: Sequence[Valued]) -> GridPoint:
     if branching.best is None:
         raise _no_point(problem, branching.settled)
     proof = "branch and bound on the grid" if concave and branching.settled else None
-    return GridPoint(branching.best, "branch and bound", proof)
+    return _bounded(problem, GridPoint(branching.best, "branch and bound", proof))
+
+
+def _bounded(problem: Problem, found: GridPoint) -> GridPoint:
+    if not form.suits(problem):
+        return found
+    tree = Tree(problem, found.point, lambda point: bias_steps.climb(problem, point.user_share))
+    bound = tree.search()
+    proof = bound.proof if bound.proves(tree.best) else None
+    method = found.method + " + bound" * (tree.best is not found.point)
+    return GridPoint(tree.best, method, proof, bound.above(tree.best))
 
 
 def _no_point(problem: Problem, settled: bool) -> SolveError:
