@@ -42,6 +42,35 @@ def uplink(network: hetopt.Network, bias_db: Any, rng: Any) -> tuple[float, int]
     return _total(network, tier, server, scale * far - np.log(clear).sum(axis=1))
 
 
+def adaptive(network: hetopt.Network, link: str, bias_db: Any, rng: Any) -> tuple[float, int]:
+    """With shadowing, noise, power control and an adaptive rate. It leaves coverage out."""
+    side, tier, squared, _ = _layout(network, bias_db, rng)
+    alpha, sigma = network.column("path_loss_exponent"), network.column("shadowing_db")
+    at_1km = network.column("antenna_gain_dbi") - network.column("path_loss_db_at_1km")
+    gain_db = at_1km[tier] - 5 * alpha[tier] * np.log10(squared)
+    gain_db += sigma[tier] * rng.standard_normal(squared.shape)
+    power_dbm, gain = network.column("power_dbm"), 10 ** (gain_db / 10)
+    server = np.argmax(gain_db + (power_dbm + bias_db)[tier], axis=1)
+    users, load = np.arange(len(server)), np.bincount(server)[server]
+    far = 10 ** (at_1km / 10) * np.exp((sigma * np.log(10) / 10) ** 2 / 2)
+    far *= [_beyond(side, exponent) for exponent in alpha]
+    own, gain[users, server] = gain[users, server], 0
+    if link == "downlink":
+        power = 10 ** (power_dbm / 10)
+        noise = 10 ** (-11.4 + network.user_noise_figure_db / 10) * network.bandwidth_mhz
+        rest = gain @ power[tier] + network.column("density_per_km2") * power @ far + noise
+        sinr = own * power[tier[server]] / rest
+    else:
+        blocks = np.maximum(network.bandwidth_mhz / 0.18 / load, 1)
+        power = 10 ** (network.p0_dbm / 10) * own**-network.power_control
+        power = np.minimum(power, 10 ** (network.max_user_power_dbm / 10) / blocks)
+        noise = 10 ** (-11.4 + network.column("noise_figure_db") / 10) * 0.18
+        rest = power / load @ gain + ((power / load).sum() / side**2 * far + noise)[tier]
+        sinr = own * power / rest[server]
+    bits = np.minimum(network.rate_efficiency * np.log2(1 + sinr), network.max_bits_per_hz)
+    return np.log(network.bandwidth_mhz / load * bits).sum(), len(bits)
+
+
 def _layout(network: hetopt.Network, bias_db: Any, rng: Any) -> tuple[float, Any, Any, Any]:
     density = network.column("density_per_km2")
     side = np.sqrt(STATIONS / density.sum())

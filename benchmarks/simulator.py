@@ -10,6 +10,8 @@ import baseline
 import numpy as np
 
 import hetopt
+import sys
+from functools import partial
 
 PAPER = hetopt.load("builtin:paper")
 BIAS_DB = (-1.467, 0)
@@ -31,21 +33,48 @@ def against_the_baseline() -> None:
         ("uplink", 3.76, 0.7, 250),
     ):
         network = PAPER.with_value("path_loss_exponent", alpha).with_value("power_control", epsilon)
-        bias_db, rng = hetopt.solve(network, link, "shared").bias_db, np.random.default_rng(0)
-        began = time.perf_counter()
-        sums, users = np.array(
-            [getattr(baseline, link)(network, bias_db, rng) for _ in range(count)]
-        ).T
-        mean = sums.sum() / users.sum()
-        variance = np.var(sums - mean * users, ddof=1) / count / users.mean() ** 2
-        slow = variance * (time.perf_counter() - began)
-        run, seconds = timed(network, link, bias_db=bias_db, snapshots=2000)
-        fast = (run.utility.half_width / 1.962) ** 2 * seconds
-        print(
-            f"{link} α={alpha} ε={epsilon}, {mean:.3f} ± {1.96 * variance**0.5:.3f}, "
-            f"{run.utility.mean:.4f} ± {run.utility.half_width:.4f}, {slow:.2g} and {fast:.2g}, "
-            f"{slow / fast:.0f}×"
-        )
+        bias_db = hetopt.solve(network, link, "shared").bias_db
+        obvious = partial(getattr(baseline, link), network, bias_db)
+        side_by_side(f"{link} α={alpha} ε={epsilon}", obvious, count, network, link, bias_db)
+
+
+def with_real_links() -> None:
+    network = hetopt.load("builtin:adaptive")
+    for link, bias_db in (("downlink", (0, 9)), ("uplink", (0, 30))):
+        obvious = partial(baseline.adaptive, network, link, bias_db)
+        side_by_side(f"adaptive {link}", obvious, 500, network, link, bias_db)
+
+
+def side_by_side(
+    name: str, obvious: Any, count: int, network: hetopt.Network, link: str, bias_db: Any
+) -> None:
+    rng, began = np.random.default_rng(0), time.perf_counter()
+    sums, users = np.array([obvious(rng) for _ in range(count)]).T
+    mean = sums.sum() / users.sum()
+    variance = np.var(sums - mean * users, ddof=1) / count / users.mean() ** 2
+    slow = variance * (time.perf_counter() - began)
+    run, seconds = timed(network, link, bias_db=bias_db, snapshots=2000)
+    fast = (run.utility.half_width / 1.962) ** 2 * seconds
+    print(
+        f"{name}, {mean:.3f} ± {1.96 * variance**0.5:.3f}, {run.utility.mean:.4f} ± "
+        f"{run.utility.half_width:.4f}, {slow:.2g} and {fast:.2g}, {slow / fast:.0f}×"
+    )
+
+
+def more_users() -> None:
+    """On one window, whose users are ten times as many."""
+    few = hetopt.load("builtin:hot-spots")
+    for link in ("downlink", "uplink"):
+        seconds, peaks = [], []
+        for network in (few, few.with_value("users_per_km2", 10 * few.users_per_km2)):
+            how = {"bias_db": (0, 9), "window_km2": 30}
+            seconds.append(timed(network, link, snapshots=40, **how)[1])
+            tracemalloc.start()
+            timed(network, link, snapshots=4, **how)
+            peaks.append(tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
+        time_, memory = (later / first for first, later in (seconds, peaks))
+        print(f"hot-spots {link}, ten times the users: {time_:.1f}× the time, {memory:.1f}× memory")
 
 
 def seconds_of(snapshots: int) -> float:
@@ -87,6 +116,6 @@ def intervals() -> None:
 
 
 if __name__ == "__main__":
-    against_the_baseline()
-    scaling()
-    intervals()
+    for part in (against_the_baseline, with_real_links, more_users, scaling, intervals):
+        if part.__name__ in sys.argv or not sys.argv[1:]:
+            part()

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hetopt import objectives
 from hetopt.errors import InputError, UnsuitableError
-from hetopt.network import Network
+from hetopt.network import Network, radio
 from hetopt.network.layout import Layout
 from hetopt.objectives import Objective
-from hetopt.problem import Problem
+from hetopt.problem import Problem, objection
+from hetopt.simulation.policy import bias_for, intended_shares
 from hetopt.support import validation
-from hetopt.support.types import PROTOCOLS, Analysis, Array, Fading, Link, Spectrum, Value
+from hetopt.support.types import PROTOCOLS, Array, Choice, Fading, Link, Spectrum, Value
 from hetopt.support.validation import choice, number, whole
 from hetopt.theory import region
 from hetopt.theory.association import to_bias_db, to_shares
@@ -31,13 +31,22 @@ def point(
     """User shares, biases and spectrum shares, from either of the first two."""
     if user_share is not None and bias_db is None:
         share = validation.shares("user_share", user_share, network.names)
-        bias = to_bias_db(network, share)
+        bias = bias_db_for(network, share)
     elif bias_db is not None and user_share is None:
         bias = validation.biases(bias_db, network.names)
-        share, bias = to_shares(network, bias), bias - bias.max()
+        share, bias = shares_for(network, bias), bias - bias.max()
     else:
         raise InputError("give one of user_share and bias_db, with a value for each tier")
     return share, bias, validation.spectrum_shares(spectrum_share, share, spectrum, network.names)
+
+
+def shares_for(network: Network, bias_db: Array) -> Array:
+    """The theory's, or with heights or hot spots the simulator's."""
+    return (intended_shares if radio.beyond_formulas(network) else to_shares)(network, bias_db)
+
+
+def bias_db_for(network: Network, share: Array) -> Array:
+    return (bias_for if radio.beyond_formulas(network) else to_bias_db)(network, share)
 
 
 def sampling(precision: float | None, snapshots: int | None, protocol: Fading) -> dict[str, Value]:
@@ -60,13 +69,19 @@ def solver_options(given: Value) -> dict[str, Value]:
     raise InputError('solver_options must map names to numbers or text, such as {"tol": 1e-8}')
 
 
+def with_formulas(problem: Problem, what: str) -> Problem:
+    if problem.analysis != "simulated":
+        return problem
+    why = objection(problem.network, problem.link, "refined")
+    fix = f"{why}; simulate it" if why else "use the paper or refined analysis"
+    raise UnsuitableError(f"{what} needs formulas: {fix}")
+
+
 def model_problem(
-    network: Network, link: Link, spectrum: Spectrum, analysis: Analysis, objective: str | Objective
+    network: Network, link: Link, spectrum: Spectrum, analysis: Choice, objective: str | Objective
 ) -> Problem:
     """A problem that can be handed over as a model: it has formulas, and is continuous."""
-    problem = Problem(network, link, spectrum, analysis, objectives.parse(objective))
-    if analysis == "simulated":
-        raise UnsuitableError("a model needs formulas; use the paper or refined analysis")
+    problem = with_formulas(Problem.of(network, link, spectrum, analysis, objective), "a model")
     for limit in problem.allowed.grid:
         raise UnsuitableError(
             f"an embedded or exported model is continuous, so it cannot hold {limit}; remove that "

@@ -16,7 +16,7 @@ from hetopt.solvers.bound import form
 from hetopt.solvers.optimize import optimize, solution
 from hetopt.solvers.points import tidy
 from hetopt.solvers.run import Settings
-from hetopt.support.types import Analysis, Component, Expr, Link, Spectrum
+from hetopt.support.types import Choice, Component, Expr, Link, Spectrum
 from hetopt.support.validation import choice, number, shown
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def pyomo_block(
     link: Link,
     spectrum: Spectrum,
     *,
-    analysis: Analysis = "paper",
+    analysis: Choice = "auto",
     objective: str | Objective = "proportional-fair",
     density_per_km2: Mapping[str, Expr] | None = None,
     power_w: Mapping[str, Expr] | None = None,
@@ -84,7 +84,7 @@ def pyomo_block(
         network: The network, as `load` returns it.
         link: "downlink" or "uplink".
         spectrum: "shared" or "orthogonal".
-        analysis: "paper" or "refined".
+        analysis: "paper" or "refined". "auto" is the first that models every key.
         objective: A name such as "coverage", or an object from `hetopt.objectives`.
         density_per_km2: Stations, by a tier's name.
         power_w: A station's power, by a tier's name.

@@ -12,7 +12,7 @@ from hetopt.network import Network
 from hetopt.nlp import nl_file
 from hetopt.objectives import Objective
 from hetopt.support.files import FilePath, atomic, require_writable, write_text
-from hetopt.support.types import Analysis, Component, Link, Spectrum
+from hetopt.support.types import Choice, Component, Link, Spectrum
 
 _TEXT_FORMATS = {".gms": ("gams", "*"), ".bar": ("bar", "//")}
 
@@ -23,7 +23,7 @@ def export(
     link: Link,
     spectrum: Spectrum,
     *,
-    analysis: Analysis = "paper",
+    analysis: Choice = "auto",
     objective: str | Objective = "proportional-fair",
 ) -> list[Path]:
     """Write a problem for other solvers.
@@ -36,7 +36,7 @@ def export(
         path: A file that ends in .nl, .gms or .bar.
         link: "downlink" or "uplink".
         spectrum: "shared" or "orthogonal".
-        analysis: "paper" or "refined".
+        analysis: "paper" or "refined". "auto" is the first that models every key.
         objective: A name such as "coverage", or an object from `hetopt.objectives`.
 
     Returns:

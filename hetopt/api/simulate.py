@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from hetopt.api import arguments
-from hetopt.errors import InputError
+from hetopt.errors import InputError, UnsuitableError
 from hetopt.network import Network
 from hetopt.problem import Problem
 from hetopt.simulation import run
@@ -73,6 +73,8 @@ def simulate(
     _, bias, band = arguments.point(network, spectrum, user_share, bias_db, spectrum_share)
     how = arguments.sampling(precision, snapshots, protocol)
     if protocol == "paper":
+        if network.rate != "fixed":
+            raise UnsuitableError("the paper's protocol needs a fixed rate; leave the protocol out")
         band = whole_subcarriers(band, problem.shared)
     engine = engine_for(problem, seed, arguments.layout(sites), window_km2)
     with Pool(workers, client, engine.most_threads) as pool:

@@ -3,16 +3,15 @@
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
-from hetopt import objectives
 from hetopt.api import arguments
 from hetopt.errors import UnsuitableError
 from hetopt.network import Network
 from hetopt.objectives import Objective
-from hetopt.problem import Problem
+from hetopt.problem import Problem, objection
 from hetopt.solution import Solution
 from hetopt.solvers.optimize import optimize
 from hetopt.solvers.run import TIME_LIMIT, Settings
-from hetopt.support.types import Analysis, Link, Spectrum, Value
+from hetopt.support.types import Choice, Link, Spectrum, Value
 from hetopt.support.validation import number, whole
 from hetopt.theory.utility import utility
 
@@ -25,7 +24,7 @@ def solve(
     link: Link,
     spectrum: Spectrum,
     *,
-    analysis: Analysis = "paper",
+    analysis: Choice = "auto",
     objective: str | Objective = "proportional-fair",
     solver: str | None = None,
     solver_options: Mapping[str, Value] | None = None,
@@ -42,7 +41,7 @@ def solve(
         network: The network, as `load` returns it.
         link: "downlink" or "uplink".
         spectrum: "shared" or "orthogonal".
-        analysis: "paper", "refined" or "simulated".
+        analysis: "paper", "refined" or "simulated". "auto" is the first that models every key.
         objective: A name such as "coverage", or an object from `hetopt.objectives`.
         solver: A name from docs/solvers.md. By default, the one that suits the problem.
         solver_options: That solver's own options, by their names.
@@ -68,7 +67,7 @@ def solve(
         >>> round(best.bias_db[0], 2), best.optimality
         (-1.47, 'global')
     """
-    problem = Problem(network, link, spectrum, analysis, objectives.parse(objective))
+    problem = Problem.of(network, link, spectrum, analysis, objective)
     chosen = settings(starts, seed, time_limit, solver_options)
     return solve_problem(problem, solver, chosen, certify, sites, workers)
 
@@ -98,7 +97,9 @@ def solve_problem(
             )
         return optimize(problem, solver, chosen, certify)
     if solver is not None or chosen.options:
-        raise UnsuitableError("the simulated analysis has its own search; leave the solver out")
+        why = objection(problem.network, problem.link, "refined")
+        said = "the simulated analysis has its own search; leave the solver out"
+        raise UnsuitableError(f"{why}, and {said}" if why else said)
     from hetopt.solvers.in_simulation import optimize_in_simulation
 
     return optimize_in_simulation(problem, chosen, certify, arguments.layout(sites), workers)
@@ -112,7 +113,7 @@ def evaluate(
     user_share: Iterable[float] | None = None,
     bias_db: Iterable[float | None] | None = None,
     spectrum_share: Iterable[float] | None = None,
-    analysis: Analysis = "paper",
+    analysis: Choice = "auto",
     objective: str | Objective = "proportional-fair",
 ) -> float:
     """The objective's formula at any shares or biases, whatever the limits.
@@ -124,7 +125,7 @@ def evaluate(
         user_share: Each tier's share of the users, in tier order.
         bias_db: Or each tier's bias in dB. None or -inf switches a tier off.
         spectrum_share: Each tier's share of orthogonal spectrum. By default, its user share.
-        analysis: "paper" or "refined".
+        analysis: "paper" or "refined". "auto" is the first that models every key.
         objective: A name such as "coverage", or an object from `hetopt.objectives`.
 
     Returns:
@@ -139,8 +140,7 @@ def evaluate(
         >>> round(hetopt.evaluate(network, "uplink", "shared", bias_db=[-26, 0]), 3)
         -0.846
     """
-    problem = Problem(network, link, spectrum, analysis, objectives.parse(objective))
-    if analysis == "simulated":
-        raise UnsuitableError("evaluate takes the paper or refined analysis; use hetopt.simulate")
+    problem = Problem.of(network, link, spectrum, analysis, objective)
+    arguments.with_formulas(problem, "evaluate")
     share, _, band = arguments.point(network, spectrum, user_share, bias_db, spectrum_share)
     return float(utility(problem, share, band))

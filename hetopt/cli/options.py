@@ -8,7 +8,7 @@ import click
 
 from hetopt.cli.output import say
 from hetopt.errors import InputError, SolveError
-from hetopt.support.types import ANALYSES, LINKS, PROTOCOLS, SPECTRA, Foreign, Value
+from hetopt.support.types import CHOICES, LINKS, PROTOCOLS, SPECTRA, Foreign, Value
 from hetopt.support.validation import shown
 
 PAPER = "builtin:paper"
@@ -46,7 +46,12 @@ workers = click.option("--workers", type=int, help="Simulation threads. By defau
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of a table.")
 model = together(
-    _choice("--analysis", ANALYSES, default="paper", show_default=True),
+    _choice(
+        "--analysis",
+        CHOICES,
+        default="auto",
+        help="auto, the default, is the first that models every key.",
+    ),
     click.option(
         "--objective",
         metavar="NAME",

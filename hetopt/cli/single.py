@@ -8,7 +8,7 @@ from hetopt.cli.output import say, show, show_json
 from hetopt.errors import InputError, UnsuitableError
 from hetopt.network.file import models_folder
 from hetopt.objectives import parse
-from hetopt.problem import cases
+from hetopt.problem import cases, choose
 from hetopt.support.files import naming, write_text
 from hetopt.support.types import Value
 from hetopt.support.validation import number
@@ -59,12 +59,14 @@ def solve(
         number("--tolerance", tolerance, 0, above=True)
     if map_file is not None:
         sites.require_map(map_file, layout)
-    on_sites = layout if chosen["analysis"] == "simulated" else None
     chosen["solver_options"] = options.of_solver(chosen)
     _refuse_bad_options(chosen)
     wanted = cases(link, spectrum)
     solutions, missing = [], {}
     for case in wanted:
+        on_sites = (
+            layout if choose(network, case[0], chosen["analysis"])[0] == "simulated" else None
+        )
         try:
             with naming(file):
                 solutions.append(hetopt.solve(network, *case, sites=on_sites, **chosen))

@@ -49,6 +49,10 @@ def build(problem: Problem, start: Array) -> Component:
         rest = -_dot(w, [a * pyo.log(a) for a in A]) - _penalty(m, problem, f, start, room)
     else:
         rest = _spectrum(m, problem, w, start) - _dot(f, [a**2 for a in A])
+    if problem.noisy:
+        s, p = paper.shared_penalty_form(network, "downlink")
+        noise = w * paper.noise_factors(network, "downlink") * s
+        rest -= _dot(noise, [(a / cell) ** p for a, cell in zip(A, s.tolist(), strict=True)])
     if problem.allowed.caps_spread:
         unbiased, ratio = unbiased_shares(network), region.cell_ratio(problem)
         cell = {k: A[k - 1] / float(unbiased[k - 1]) for k in m.tiers}

@@ -11,10 +11,11 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
 from hetopt.errors import UnsuitableError
-from hetopt.formulations import pyomo_cases
+from hetopt.formulations import pyomo_biases, pyomo_cases
 from hetopt.formulations import pyomo_parts as parts
 from hetopt.formulations.expressions import log, vector
 from hetopt.formulations.quadrature import Kernels
+from hetopt.network import radio
 from hetopt.problem import Problem
 from hetopt.support.types import Array, Component, Expr
 from hetopt.theory import region
@@ -22,7 +23,14 @@ from hetopt.theory.association import unbiased_shares
 
 MAX_PAIRWISE_TIERS = 16
 
-_OWN_CONSTRAINTS = ("all_users", "all_spectrum", "least_bias", "most_bias")
+_OWN_CONSTRAINTS = (
+    "all_users",
+    "all_spectrum",
+    "least_bias",
+    "most_bias",
+    "association",
+    "bias_scale",
+)
 
 
 class _Record:
@@ -79,6 +87,11 @@ def structure(problem: Problem) -> tuple[object, ...]:
         network.names, problem.link, problem.spectrum, problem.analysis, problem.objective,
         spread == 0, spread == math.inf, parts.counts_idle_tiers(problem),
         _has_kernels(problem) and Kernels.arguments(network),
+        problem.noisy, bool(network.column("shadowing_db").any()),
+        problem.in_biases and (
+            network.column("path_loss_exponent").tolist(), network.rate,
+            radio.efficiency_and_ceiling(network, problem.link),
+        ),
     )  # fmt: skip
 
 
@@ -140,8 +153,13 @@ def start(b: Component, share: Array) -> None:
         for variable, part in zip(variables.values(), share.tolist(), strict=True):
             if not variable.fixed:
                 variable.set_value(part, skip_validation=True)
+    problem = b.hetopt_record.problem
+    if problem.in_biases:
+        cells = pyomo_biases.start(b, problem.network, share) ** (
+            2 / radio.exponent(problem.network)
+        )
     if hasattr(b, "least_cell"):
-        cells = share / unbiased_shares(b.hetopt_record.problem.network)
+        cells = cells if problem.in_biases else share / unbiased_shares(problem.network)
         b.least_cell.set_value(float(cells.min()), skip_validation=True)
 
 
@@ -152,9 +170,13 @@ def shares(b: Component) -> tuple[Array, Array]:
 
 
 def log_cells(b: Component) -> Array:
-    """The logarithm of each tier's share of users over its share without bias."""
+    """Each tier's ln B^(2/α). With one exponent, that is its share over its share without bias."""
     net = parts.Given(b, b.hetopt_record.problem, {})
-    return log((vector(b.user_share.values()) + net.cushion) / net.unbiased)
+    cells = (vector(b.user_share.values()) + net.cushion) / net.unbiased
+    if not net.problem.in_biases:
+        return log(cells)
+    powers = net.problem.network.column("path_loss_exponent") / net.alpha
+    return powers * log(cells * vector(b.bias_factor.values()))
 
 
 def _begin(b: Component, problem: Problem, share: Array) -> None:

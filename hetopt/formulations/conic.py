@@ -8,7 +8,7 @@ import numpy as np
 from hetopt.errors import InputError, UnsuitableError
 from hetopt.formulations import cvxpy_cases
 from hetopt.formulations.cvxpy_parts import INSTEAD, Given, Model
-from hetopt.network import Network
+from hetopt.network import Network, radio
 from hetopt.problem import Problem
 from hetopt.support.types import Expr
 from hetopt.support.validation import number, shown
@@ -36,8 +36,8 @@ class CvxpyModel(Model):
         problem = replace(self.given.problem, network=network)
         if structure(problem) != structure(self.given.problem):
             raise InputError(
-                "update takes a network with the same tiers and kinds of limits, and under shared "
-                "spectrum the same exponents; build a new model for this one"
+                "update takes a network with the same tiers and kinds of limits, and with noise or "
+                "shared spectrum the same exponents; build a new model for this one"
             )
         self.given.update(problem)
 
@@ -48,6 +48,7 @@ def structure(problem: Problem) -> tuple[object, ...]:
         problem.network.names, problem.spectrum, problem.analysis, problem.objective,
         [limit.field for limit in problem.allowed.limits],
         problem.shared and paper.shared_penalty_form(problem.network, problem.link)[1],
+        problem.noisy and radio.exponent(problem.network),
     )  # fmt: skip
 
 

@@ -9,7 +9,14 @@ As u_k = A_k λ_u / λ_k, the term −A_k ln u_k is A_k ln(λ_k / λ_u) plus the
 
 import cvxpy as cp
 
-from hetopt.formulations.cvxpy_parts import Given, Model, interference, mean_over_users, obey_limits
+from hetopt.formulations.cvxpy_parts import (
+    Given,
+    Model,
+    interference,
+    mean_over_users,
+    obey_limits,
+    with_noise,
+)
 
 
 def shared_downlink(m: Model, net: Given) -> None:
@@ -17,7 +24,7 @@ def shared_downlink(m: Model, net: Given) -> None:
     A = m.user_share = cp.Variable(net.K, nonneg=True, name="user_share")
     m.constraints = [cp.sum(A) == 1]
     obey_limits(m, net)
-    Ac, c = interference(m, net, p=1 + net.alpha / 2)
+    Ac, c = with_noise(m, net, *interference(m, net, p=1 + net.alpha / 2))
     AU = cp.multiply(net["ln(W log2(1 + τ) λ / λ_u)"], A) + cp.entr(A) + Ac
     m.utility = mean_over_users(m, net, AU, c)
 
@@ -38,9 +45,10 @@ def orthogonal(m: Model, net: Given) -> None:
     eta = m.spectrum_share = cp.Variable(net.K, nonneg=True, name="spectrum_share")
     m.constraints = [cp.sum(A) == 1, cp.sum(eta) == 1]
     obey_limits(m, net)
-    Ac, c = -cp.multiply(net["G κ τ"], cp.square(A)), -cp.multiply(net["G κ τ"], A)
+    Ac, c = -cp.multiply(net["G κ τ"], cp.square(A)), lambda: -cp.multiply(net["G κ τ"], A)
+    Ac, c = with_noise(m, net, Ac, c)
     AU = cp.multiply(net["ln(W log2(1 + τ) λ / λ_u)"], A) - cp.rel_entr(A, eta) + Ac
-    m.utility = mean_over_users(m, net, AU, lambda: c)
+    m.utility = mean_over_users(m, net, AU, c)
 
 
 def build(m: Model, net: Given) -> None:

@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from hetopt.errors import UnsuitableError
+from hetopt.network import radio
 from hetopt.objectives import Parts, ProportionalFair
 from hetopt.problem import Problem
 from hetopt.support.types import Array, Expr
@@ -29,7 +30,7 @@ class Given:
 
     def __init__(self, problem: Problem, bandwidth: Expr) -> None:
         self.problem, self.bandwidth, network = problem, bandwidth, problem.network
-        self.K, self.alpha = len(network.tiers), network.path_loss_exponent
+        self.K, self.alpha = len(network.tiers), radio.exponent(network)
         self.e = paper.uplink_exponent(network)
         self._parameters = {
             key: cp.Parameter(np.shape(value), nonneg=not key.startswith("ln("), name=key)
@@ -68,6 +69,10 @@ class Given:
             s = numbers["s"] = paper.shared_penalty_form(network, problem.link)[0]
             numbers["G κ τ_k s_j"] = np.outer(G_kappa_tau, s)
             numbers["√(G κ τ_k s_k s_j)"] = np.sqrt(np.outer(G_kappa_tau * s, s))
+        if problem.noisy:
+            numbers["n"] = paper.noise_factors(network, "downlink") * W / network.bandwidth_mhz
+            numbers["s"] = unbiased_shares(network)
+            numbers["n s"] = numbers["n"] * numbers["s"]
         if problem.allowed.caps_spread:
             numbers["least cell"] = unbiased_shares(network)
             numbers["most cell"] = numbers["least cell"] * region.cell_ratio(problem)
@@ -114,6 +119,28 @@ def interference(m: Model, net: Given, p: float) -> tuple[Expr, Callable[[], Exp
     if p == 1:
         return -cp.multiply(net["G κ τ"], m.user_share), lambda: -net["G κ τ"]
     return -cp.sum(cp.square(cp.multiply(net["√(G κ τ_k s_k s_j)"], products(p / 2))), axis=1), c
+
+
+def with_noise(
+    m: Model, net: Given, Ac: Expr, c: Callable[[], Expr]
+) -> tuple[Expr, Callable[[], Expr]]:
+    """A_k c_k and c_k, with the term −n_k x_k^(α/2) that noise adds to c_k."""
+    if not net.problem.noisy:
+        return Ac, c
+    if net.bandwidth is not None and not net.bandwidth.is_constant():
+        raise UnsuitableError(
+            "noise grows with the band, so with user_noise_figure_db the utility is not concave "
+            "in a variable bandwidth; use hetopt.pyomo_block"
+        )
+    x, W = cp.Variable(net.K), 1 if net.bandwidth is None else cp.sum(net.bandwidth)
+    m.constraints.append(cp.multiply(net["s"], x) == m.user_share)
+
+    def term(factor: str, p: float) -> Expr:
+        bound = cp.Variable(net.K)
+        m.constraints.append(cp.PowCone3D(bound, np.ones(net.K), x, np.full(net.K, 1 / p)))
+        return cp.pos(W * cp.multiply(net[factor], bound))
+
+    return Ac - term("n s", 1 + net.alpha / 2), lambda: c() - term("n", net.alpha / 2)
 
 
 def mean_over_users(m: Model, net: Given, AU: Expr, c: Callable[[], Expr]) -> Expr:

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 
 from hetopt.support.types import Array, Expr
 
-log = np.frompyfunc(pyo.log, 1, 1)
+log, exp = (np.frompyfunc(function, 1, 1) for function in (pyo.log, pyo.exp))
 
 
 def vector(entries: Iterable[Expr]) -> Array:

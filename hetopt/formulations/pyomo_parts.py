@@ -16,11 +16,12 @@ import pyomo.environ as pyo
 
 from hetopt.formulations.expressions import log2, ratios, vector
 from hetopt.formulations.quadrature import Kernels, busy
+from hetopt.network import Network, radio
 from hetopt.nlp.components import FLOOR
 from hetopt.objectives import Parts
 from hetopt.problem import Problem
-from hetopt.support.types import Array, Component, Expr
-from hetopt.theory import paper, region
+from hetopt.support.types import Array, Component, Expr, Foreign
+from hetopt.theory import levels, load, paper, region
 from hetopt.theory.association import nearest_station_shares, unbiased_shares
 
 Key = tuple[str, str]  # a number's name, and its tier's or ""
@@ -33,7 +34,7 @@ _NO_MAXIMUM = 1.01
 
 def numbers(problem: Problem) -> dict[Key, float]:
     """Every number that a block reads. They are mutable, so one block serves many networks."""
-    network, alpha = problem.network, problem.network.path_loss_exponent
+    network, alpha = problem.network, radio.exponent(problem.network)
     density, power = network.column("density_per_km2"), network.column("power_w")
     natural = np.minimum(unbiased_shares(network), nearest_station_shares(network))
     floor = np.minimum(FLOOR_SHARE, 1e-3 * natural)
@@ -43,13 +44,16 @@ def numbers(problem: Problem) -> dict[Key, float]:
         "alpha": alpha,
         "e": paper.uplink_exponent(network),
         "G": paper.gamma_factor(network, problem.link) if problem.analysis == "paper" else 1.0,
-        "reach": float(density @ power ** (2 / alpha)),
+        "noise": levels.unbiased_noise(network) / network.bandwidth_mhz,
+        "noise_moment": math.gamma(1 + alpha / 2),
         "cell_ratio": region.cell_ratio(problem) if problem.allowed.caps_spread else 0.0,
     }
     columns = {
         "density_per_km2": density,
         "power_w": power,
         "tau": network.column("target_sir_linear"),
+        "reach": _reach(network),
+        "shape": load.shapes(network) + 0 * floor,
         "floor": floor,
         "least": floor * region.keeps_every_tier(problem),
         # Where the formula is −∞ at a share of 0, a cushion would make it a wrong finite number.
@@ -60,6 +64,15 @@ def numbers(problem: Problem) -> dict[Key, float]:
         for key, column in columns.items()
         for k, value in zip(network.names, column.tolist(), strict=True)
     }
+
+
+def _reach(network: Network) -> Array:
+    """What turns each tier's λ P^δ into its y without bias. With one exponent, y is its share."""
+    density, power = network.column("density_per_km2"), network.column("power_w")
+    if radio.is_ideal(network):
+        return np.full(len(power), density @ power ** (2 / radio.exponent(network)))
+    y = levels.counts(network, levels.log_biases(network, 0 * power))
+    return density * power ** levels.deltas(network) / y
 
 
 def counts_idle_tiers(problem: Problem) -> bool:
@@ -79,7 +92,10 @@ class Given:
         self.W, self.lam_u = each("bandwidth_mhz", ("",)), each("users_per_km2", ("",))
         self.alpha, self.e, self.G = (each(key, ("",)) for key in ("alpha", "e", "G"))
         self.kappa = 2 / (self.alpha - 2)
-        self.unbiased = self.lam * self.P ** (2 / self.alpha) / each("reach", ("",))
+        delta = levels.deltas(problem.network) if problem.in_biases else 2 / self.alpha
+        self.unbiased = self.lam * self.P**delta / each("reach")
+        self.N, self.moment = each("noise", ("",)) * self.W, each("noise_moment", ("",))
+        self.shape = each("shape") if problem.network.column("shadowing_db").any() else load.SHAPE
         self.cushion = each("cushion")
 
     @cached_property
@@ -132,16 +148,22 @@ def biases(A: Array, net: Given) -> Array:
     return cells(A, net) ** (net.alpha / 2)
 
 
+def noise(A: Array, net: Given) -> Expr:
+    """τ_k N Γ(1 + α/2) (A_k / Λ_k)^(α/2), which the downlink takes from c_k."""
+    return net.tau * net.N * net.moment * biases(A, net) if net.problem.noisy else 0
+
+
 def peak_rates(eta: Array, net: Given) -> Array:
     """W η_k log2(1 + τ_k)"""
     return net.W * (eta + net.cushion) * log2(1 + net.tau)
 
 
-def cap_bias_spread(m: Component, A: Array, net: Given) -> None:
+def cap_bias_spread(m: Component, net: Given, B: Array | None = None) -> None:
     """Cells grow as bias^(2/α), so a cap on the spread of biases caps their ratio."""
     if not net.problem.allowed.caps_spread:
         return
-    cell = dict(zip(m.tiers, vector(m.user_share.values()) / net.unbiased, strict=True))
+    sizes = vector(m.user_share.values()) / net.unbiased if B is None else B ** (2 / net.alpha)
+    cell = dict(zip(m.tiers, sizes, strict=True))
     m.least_cell = least = pyo.Var(bounds=(0, None))
     if net.problem.allowed.spread_db == 0:
         m.least_bias = pyo.Constraint(m.tiers, rule={k: cell[k] == least for k in m.tiers})
@@ -151,17 +173,34 @@ def cap_bias_spread(m: Component, A: Array, net: Given) -> None:
         m.most_bias = pyo.Constraint(m.tiers, rule={k: cell[k] <= most for k in m.tiers})
 
 
-def mean_over_users(m: Component, net: Given, A: Array, U: Array, c: Array) -> Expr:
-    """Σ A_k U_k, or else the problem's own objective, from the same parts."""
+def mean_over_users(
+    m: Component, net: Given, A: Array, U: Array, c: Array, user: Foreign = None
+) -> Expr:
+    """Σ A_k U_k, or else the problem's own objective, from the same parts.
+
+    `user` is the `Typical` of a model in the biases.
+    """
     share, eta = vector(m.user_share.values()), vector(m.spectrum_share[k] for k in m.tiers)
     u = loads(A, net)
 
     @cache
     def covered() -> Array:
-        """A_k / (1 + Σ_j A_j ρ(τ_k B_k / B_j)), over the tiers on k's band."""
+        """A_k / (1 + Σ_j A_j ρ(τ_k B_k / B_j)) over the tiers on k's band, if there is no noise."""
+        if user is not None:
+            return A * user.coverage()
         if net.problem.shared:
-            return A / (1 + net.kernels.rho(net.tau[:, None] * ratios(biases(A, net))) @ A)
-        return A / (1 + A * net.kernels.rho(net.tau))
+            rivals = 1 + net.kernels.rho(net.tau[:, None] * ratios(biases(A, net))) @ A
+        else:
+            rivals = 1 + A * net.kernels.rho(net.tau)
+        if not net.problem.noisy:
+            return A / rivals
+        scaled = net.tau * net.N * biases(A, net) / rivals ** (net.alpha / 2)
+        return A / rivals * net.kernels.through_noise(scaled)
+
+    def rates() -> Array:
+        if net.problem.network.rate == "fixed":
+            return peak_rates(eta, net) * busy(u, net.shape) / u * covered()
+        return net.W * eta * busy(u, net.shape) / u * A * user.bits_per_hz(logarithm=False)
 
     parts = Parts(
         net.problem.network.names,
@@ -172,7 +211,7 @@ def mean_over_users(m: Component, net: Given, A: Array, U: Array, c: Array) -> E
         log_coverage=lambda: share / (share + net.cushion) * c,  # 0 for a tier that is off
         tier_utility=lambda: A * U,
         tier_coverage=covered,
-        tier_rate=lambda: peak_rates(eta, net) * busy(u) / u * covered(),
+        tier_rate=rates,
     )
     return pyo.Expression(expr=net.problem.objective.formula(parts))
 

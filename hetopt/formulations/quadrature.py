@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from hetopt.formulations.expressions import log
-from hetopt.network import Network
+from hetopt.formulations.expressions import exp, log
+from hetopt.network import Network, radio
 from hetopt.support.types import Array, Expr
 from hetopt.theory.load import SHAPE
 
@@ -19,7 +19,7 @@ _PANEL, _END = 6.0, 24.0  # in ln w
 
 
 class Kernels:
-    """ρ, L and R for one α and one ε, and E ln(1 + N) for loads up to 10^decades."""
+    """ρ, L, R and φ for one α and one ε, and E ln(1 + N) for loads up to 10^decades."""
 
     def __init__(self, alpha: float, epsilon: float, decades: int = 6) -> None:
         self._decades = decades
@@ -32,7 +32,7 @@ class Kernels:
     def arguments(network: Network) -> tuple[float, float, int]:
         most = network.users_per_km2 / network.column("density_per_km2").min()
         decades = 6 * max(1, math.ceil(math.log10(most) / 6))
-        return network.path_loss_exponent, network.power_control, decades
+        return radio.exponent(network), network.power_control, decades
 
     @classmethod
     def of(cls, network: Network) -> Self:
@@ -54,17 +54,35 @@ class Kernels:
             return self.rho(s)
         return s * sum(mass / (1 + w * s) for w, mass in self._uplink)
 
-    def mean_log_load(self, u: Expr) -> Expr:
+    def phi(self, s: Expr) -> Expr:
+        """∫ 1 − exp(−s v^(−α/2)) dv over v > 1: a rule for small s, and a series for large."""
+        delta, turn = self._delta, 7.0
+        low = delta * sum(w / z * (1 - exp(-z * s)) for z, w in self._low)
+        tail = delta * exp(-s) / (s + (1 + delta) * (s + 1 + delta) / (s + 2 + delta))
+        high = math.gamma(1 - delta) * s**delta - 1 + tail
+        small, large = (turn / (turn + s)) ** 8, (s / (turn + s)) ** 8
+        return (small * low + large * high) / (small + large)
+
+    def through_noise(self, b: Expr) -> Expr:
+        """∫ exp(−x − b x^(α/2)) dx, by the trapezoid rule in ln x."""
+        step = 0.9 * self._delta
+        x = np.exp(np.arange(3, -14, -step))
+        terms = zip(
+            (step * x * np.exp(-x)).tolist(), (x ** (1 / self._delta)).tolist(), strict=True
+        )
+        return sum(w * exp(-z * b) for w, z in terms)
+
+    def mean_log_load(self, u: Expr, shape: Expr = SHAPE) -> Expr:
         """By the trapezoid rule in ln y."""
         step = 0.6
         y = np.exp(np.arange(3, -16 - self._decades * math.log(10), -step))
-        terms = zip((step * np.exp(-y)).tolist(), (-np.expm1(-y) / SHAPE).tolist(), strict=True)
-        return sum(w * (1 - (1 + z * u) ** -(SHAPE + 1)) for w, z in terms)
+        terms = zip((step * np.exp(-y)).tolist(), (-np.expm1(-y)).tolist(), strict=True)
+        return sum(w * (1 - (1 + z / shape * u) ** -(shape + 1)) for w, z in terms)
 
 
-def busy(u: Expr) -> Expr:
+def busy(u: Expr, shape: Expr = SHAPE) -> Expr:
     """p, the chance that a station with u users on average has any."""
-    return 1 - (1 + u / SHAPE) ** -SHAPE
+    return 1 - (1 + u / shape) ** -shape
 
 
 def _jacobi(power: float) -> list[tuple[float, float]]:

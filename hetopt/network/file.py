@@ -4,13 +4,14 @@ import os
 import re
 import tomllib
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 
 import tomli_w
 
 from hetopt.errors import HetoptWarning, InputError
+from hetopt.network import radio
 from hetopt.network.model import Network
+from hetopt.network.slips import unit_slips
 from hetopt.support.files import FilePath, open_text, write_text
 from hetopt.support.types import Value
 from hetopt.support.validation import choice, shown
@@ -62,7 +63,7 @@ def load(path: FilePath, *, encoding: str | None = None) -> Network:
     with open_text(path, MAX_BYTES, encoding) as text:
         network = Network.from_dict(_parse(text.read()))
     if not builtin:
-        for slip in unit_slips(network):
+        for slip in (*unit_slips(network), *radio.idle_keys(network)):
             warnings.warn(f"{os.fspath(path)}: {slip}", HetoptWarning, stacklevel=2)
     return network
 
@@ -94,27 +95,6 @@ def save(network: Network, path: FilePath, *, comment: str = "", overwrite: bool
     head = "".join(f"# {line}\n" for line in lines)
     body = tomli_w.dumps(data) + "".join(f"\n[[tiers]]\n{tomli_w.dumps(tier)}" for tier in tiers)
     write_text(path, head + body, overwrite=overwrite)
-
-
-def unit_slips(network: Network) -> Iterator[str]:
-    """Values that are allowed but look as if they were given in another unit."""
-    if network.bandwidth_mhz >= 5000:
-        yield f"bandwidth_mhz = {network.bandwidth_mhz:g} looks like Hz or kHz; 20 MHz is 20"
-    if network.bandwidth_mhz < 0.1:
-        yield f"bandwidth_mhz = {network.bandwidth_mhz:g} looks like GHz; 20 MHz is 20"
-    per_m2 = "looks like a density per m²; multiply it by 1,000,000"
-    if network.users_per_km2 < 0.05:
-        yield f"users_per_km2 = {network.users_per_km2:g} {per_m2}"
-    for tier in network.tiers:
-        where = f"tier {shown(tier.name)}"
-        if tier.density_per_km2 < 0.001:
-            yield f"{where}: density_per_km2 = {tier.density_per_km2:g} {per_m2}"
-        if tier.power_dbm > 70:
-            yield f"{where}: {tier.power_dbm:.4g} dBm is over 10 kW; is the power in another unit?"
-        if tier.power_dbm < 0:
-            yield f"{where}: {tier.power_dbm:.4g} dBm is under 1 mW; is the power in dBW?"
-        if tier.target_sir_db > 35:
-            yield f"{where}: a target SIR of {tier.target_sir_db:.4g} dB looks like a linear ratio"
 
 
 def _parse(text: str) -> dict[str, Value]:

@@ -4,14 +4,14 @@ import math
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import MISSING, asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from hetopt.errors import InputError
-from hetopt.support.types import Array, Value
+from hetopt.support.types import RATES, Array, Rate, Row, Value
 from hetopt.support.validation import choice, number, settle, shown, suggestion, whole
 
 FORMAT = 1
@@ -28,20 +28,44 @@ _DECIBELS = {
     "target_sir_db": ("target_sir_linear", 0, -60, 60),
 }
 # The range of every other key. The file, `with_value`, sweeps and tables all go by these.
-_TIER_RANGES = {"density_per_km2": (1e-12, 1e12), **dict.fromkeys(SHARE_LIMITS, (0, 1))}
+_TIER_RANGES = {
+    "density_per_km2": (1e-12, 1e12),
+    **dict.fromkeys(SHARE_LIMITS, (0, 1)),
+    "path_loss_exponent": (2, 10),
+    "path_loss_db_at_1km": (0, 300),
+    "antenna_gain_dbi": (-50, 60),
+    "shadowing_db": (0, 20),
+    "noise_figure_db": (0, 50),
+    "height_m": (0, 1000),
+    "hotspot_user_share": (0, 1),
+    "hotspot_radius_m": (0, 10_000),
+}
 _NETWORK_RANGES = {
     "bandwidth_mhz": (1e-12, 1e12),
     "path_loss_exponent": (2, 10),
     "users_per_km2": (1e-12, 1e12),
     "power_control": (0, 1),
+    "user_noise_figure_db": (0, 50),
+    "p0_dbm": (-200, 50),
+    "max_user_power_dbm": (-50, 60),
+    "rate_efficiency": (0.01, 1),
+    "max_bits_per_hz": (0.01, 100),
+    "uplink_rate_efficiency": (0.01, 1),
+    "uplink_max_bits_per_hz": (0.01, 100),
 }
+_OPEN_BELOW = ("path_loss_exponent", "hotspot_radius_m")
 TIER_KEYS = (*_TIER_RANGES, *_DECIBELS, *(linear for linear, *_ in _DECIBELS.values()))
-NETWORK_KEYS = tuple(_NETWORK_RANGES)
+NETWORK_NUMBERS = tuple(_NETWORK_RANGES)
+NETWORK_KEYS = (*NETWORK_NUMBERS, "rate")
+USER_HEIGHT_M = 1.5
 
 
 @dataclass(frozen=True, init=False)
 class Tier:
-    """One tier of base stations. Give the power and the target SIR in one spelling each."""
+    """One tier of base stations. Give the power and the target SIR in one spelling each.
+
+    docs/networks.md explains the keys. Under an adaptive rate the target may be left out.
+    """
 
     name: str
     density_per_km2: float
@@ -51,6 +75,14 @@ class Tier:
     max_user_share: float
     min_spectrum_share: float
     max_spectrum_share: float
+    path_loss_exponent: float | None
+    path_loss_db_at_1km: float
+    antenna_gain_dbi: float
+    shadowing_db: float
+    noise_figure_db: float | None
+    height_m: float
+    hotspot_user_share: float
+    hotspot_radius_m: float
 
     def __init__(
         self,
@@ -65,11 +97,19 @@ class Tier:
         max_user_share: float = 1.0,
         min_spectrum_share: float = 0.0,
         max_spectrum_share: float = 1.0,
+        path_loss_exponent: float | None = None,
+        path_loss_db_at_1km: float = 0.0,
+        antenna_gain_dbi: float = 0.0,
+        shadowing_db: float = 0.0,
+        noise_figure_db: float | None = None,
+        height_m: float = USER_HEIGHT_M,
+        hotspot_user_share: float = 0.0,
+        hotspot_radius_m: float = 40.0,
     ) -> None:
         given = locals()
         settle(self, name=tier_name(name))
         try:
-            settle(self, **{k: number(k, given[k], *ends) for k, ends in _TIER_RANGES.items()})
+            settle(self, **_checked(given, _TIER_RANGES, TIER_DEFAULTS))
             settle(self, **{k: _decibels(k, given[k], given[v[0]]) for k, v in _DECIBELS.items()})
         except InputError as error:
             raise InputError(f"tier {shown(name)}: {error}") from None
@@ -111,6 +151,14 @@ class Network:
     power_control: float
     tiers: Sequence[Tier]
     limits: Limits = Limits()
+    user_noise_figure_db: float | None = None
+    p0_dbm: float | None = None
+    max_user_power_dbm: float | None = None
+    rate: Rate = "fixed"
+    rate_efficiency: float = 1.0
+    max_bits_per_hz: float | None = None
+    uplink_rate_efficiency: float | None = None
+    uplink_max_bits_per_hz: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.tiers, Sequence) or not all(isinstance(t, Tier) for t in self.tiers):
@@ -122,10 +170,34 @@ class Network:
         for name in names:
             if names.count(name) > 1:
                 raise InputError(f"duplicate tier name {shown(name)}; give each tier its own name")
-        for key, ends in _NETWORK_RANGES.items():
-            value = number(key, getattr(self, key), *ends, above=key == "path_loss_exponent")
-            settle(self, **{key: value})
-        settle(self, tiers=tuple(self.tiers))
+        given = {key: getattr(self, key) for key in _NETWORK_RANGES}
+        settle(self, **_checked(given, _NETWORK_RANGES, NETWORK_DEFAULTS))
+        choice("rate", self.rate, RATES)
+        settle(self, tiers=tuple(map(self._completed, self.tiers)))
+        if (crowded := sum(tier.hotspot_user_share for tier in self.tiers)) > 1 + 1e-9:
+            raise InputError(
+                f"the tiers' hotspot_user_share add up to {crowded:g}; each is a share of all "
+                "users, so bring their sum down to 1"
+            )
+
+    def _completed(self, tier: Tier) -> Tier:
+        """The tier with what only the whole network can supply or require."""
+        absolute = {
+            "user_noise_figure_db": self.user_noise_figure_db,
+            "max_user_power_dbm": self.max_user_power_dbm,
+            "noise_figure_db": tier.noise_figure_db,
+        }
+        for key, value in absolute.items():
+            if value is not None and not tier.path_loss_db_at_1km:
+                raise InputError(
+                    f"tier {shown(tier.name)}: {key} needs path_loss_db_at_1km; add that, such as "
+                    "128.1 for 3GPP's macro"
+                )
+        if tier.target_sir_db is not None:
+            return tier
+        if self.rate == "fixed":
+            raise InputError(f"tier {shown(tier.name)}: {_missing('target_sir_db')}")
+        return replace(tier, target_sir_db=0.0)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -135,7 +207,10 @@ class Network:
     def column(self, field: str) -> Array:
         """One field of every tier, such as `column("power_w")`."""
         if field not in self._columns:
-            self._columns[field] = np.array([getattr(tier, field) for tier in self.tiers])
+            values = [getattr(tier, field) for tier in self.tiers]
+            if field == "path_loss_exponent":
+                values = [value or self.path_loss_exponent for value in values]
+            self._columns[field] = np.array(values)
         return self._columns[field].copy()
 
     @cached_property
@@ -145,8 +220,8 @@ class Network:
     @classmethod
     def from_dict(cls, data: Mapping[str, Value]) -> Self:
         """Build a network from the keys of a network file."""
-        required = (*NETWORK_KEYS, "tiers")
-        top = _table("the network", data, (*required, "limits", "format"), required)
+        required = [key for key in (*NETWORK_KEYS, "tiers") if key not in NETWORK_DEFAULTS]
+        top = _table("the network", data, (*NETWORK_KEYS, "tiers", "limits", "format"), required)
         if top.pop("format", FORMAT) != FORMAT:
             raise InputError(f"format must be {FORMAT}; a later format needs a later hetopt")
         if not isinstance(top["tiers"], list | tuple):
@@ -161,17 +236,14 @@ class Network:
         return cls(**top)
 
     def to_dict(self) -> dict[str, Value]:
-        """The keys of a network file. Limits that are not set are left out."""
-        data: dict[str, Value] = {key: getattr(self, key) for key in NETWORK_KEYS}
+        """The keys of a network file. Those at their defaults are left out."""
+        data = _stated({key: getattr(self, key) for key in NETWORK_KEYS}, NETWORK_DEFAULTS)
         if limits := {k: v for k, v in asdict(self.limits).items() if v is not None}:
             data["limits"] = limits
-        data["tiers"] = [
-            {k: v for k, v in asdict(tier).items() if v != SHARE_LIMITS.get(k)}
-            for tier in self.tiers
-        ]
+        data["tiers"] = [_stated(asdict(tier), TIER_DEFAULTS) for tier in self.tiers]
         return data
 
-    def with_value(self, field: str, value: float | None) -> Self:
+    def with_value(self, field: str, value: float | str | None) -> Self:
         """A copy with one field changed: "users_per_km2", "femto.power_dbm", "limits.…"."""
         owner, key = split_field(self, field)
         change: dict[str, Value] = {key: value}
@@ -182,6 +254,28 @@ class Network:
         change |= {db: None for db, (linear, *_) in _DECIBELS.items() if key == linear}
         tiers = [replace(t, **change) if t.name == owner else t for t in self.tiers]
         return replace(self, tiers=tiers)
+
+
+TIER_DEFAULTS = {k: v for k, v in (Tier.__init__.__kwdefaults__ or {}).items() if k in _TIER_RANGES}
+NETWORK_DEFAULTS = {f.name: f.default for f in fields(Network) if f.default is not MISSING}
+
+
+def _checked(given: Row, ranges: Mapping[str, tuple[float, float]], defaults: Row) -> Row:
+    """The values within their ranges. None stands for an optional key's default."""
+    return {
+        key: defaults[key]
+        if given[key] is None and key in defaults and key not in SHARE_LIMITS
+        else number(key, given[key], *ends, above=key in _OPEN_BELOW)
+        for key, ends in ranges.items()
+    }
+
+
+def _stated(values: Row, defaults: Row) -> dict[str, Value]:
+    return {key: value for key, value in values.items() if value != defaults.get(key)}
+
+
+def _missing(key: str) -> str:
+    return f"missing key {key} (or {_DECIBELS[key][0]}); add it"
 
 
 def split_field(network: Network, field: str, also: Sequence[str] = ()) -> tuple[str | None, str]:
@@ -203,16 +297,16 @@ def tier_name(name: object) -> str:
     return name.strip()
 
 
-def _decibels(key: str, db: float | None, linear: float | None) -> float:
+def _decibels(key: str, db: float | None, linear: float | None) -> float | None:
     linear_key, offset, low, high = _DECIBELS[key]
     if db is not None and linear is not None:
         raise InputError(f"{key} and {linear_key} are two spellings of one quantity; keep one")
     if linear is not None:
         ends = (10 ** ((end - offset) / 10) for end in (low, high))
         return offset + 10 * math.log10(number(linear_key, linear, *ends))
-    if db is None:
-        raise InputError(f"missing key {key} (or {linear_key}); add it")
-    return number(key, db, low, high)
+    if db is None and key == "power_dbm":
+        raise InputError(_missing(key))
+    return None if db is None else number(key, db, low, high)
 
 
 def _count_tiers(tiers: Sequence[Value]) -> None:
@@ -231,6 +325,8 @@ def _table(
         key = re.sub(r"[\s-]+", "_", str(typed).strip().lower())
         if key in NETWORK_KEYS and key not in known:
             raise InputError(f"{where}: {key} belongs at the top of the file, above every table")
+        if key in TIER_KEYS and key not in known:
+            raise InputError(f"{where}: {key} belongs to a tier; put it under its [[tiers]]")
         if key not in known:
             raise InputError(f"{where}: unknown key {shown(typed)}; {suggestion(key, known)}")
         if key == "tiers" and all(isinstance(v, list) for v in (table.get(key), value)):

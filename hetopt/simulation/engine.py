@@ -1,19 +1,22 @@
 """From snapshots and a policy to a sample of users."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from hetopt.network import radio
 from hetopt.simulation.kernels.association import associate
 from hetopt.simulation.kernels.downlink import downlink
 from hetopt.simulation.kernels.far import far_table
 from hetopt.simulation.kernels.uplink import fill_cells, uplink
 from hetopt.simulation.policy import Policy, cell_weights
+from hetopt.simulation.real_links import RealLinks
 from hetopt.simulation.users import Users
-from hetopt.simulation.window import MAX_BYTES, Snapshot, Window
-from hetopt.support.types import Array, Link, Spectrum
+from hetopt.simulation.window import MAX_BYTES, SITES_WITHIN_REACH, Snapshot, Window
+from hetopt.support.types import Array, Foreign, Link, Spectrum
 
 # Independent streams of snapshots from one seed. A value is never measured on the draws that
 # chose its policy.
@@ -21,8 +24,9 @@ SIMULATE, SEARCH, JUDGE, OPTIMIZE, VALUE = range(5)
 
 # A probe meets this many stations of each tier one by one, and the rest by their mean effect.
 _WITHIN_REACH = {"downlink": 24, "uplink": 32}
-_SITES_WITHIN_REACH = 400  # of all tiers together: a real list is clustered
 _FAINT = 0.1
+
+Drawn = Foreign  # a `Snapshot` of the ideal model, or else `Surveyed`
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,33 +51,60 @@ class Engine:
     def random(self, stream: int, batch: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(stream, batch)))
 
-    def sample(self, policy: Policy, stream: int, batch: int) -> Users:
-        return self.users(policy, self.window.draw(self.random(stream, batch)))
+    @cached_property
+    def real(self) -> RealLinks | None:
+        """None for the ideal model, which has faster kernels of its own."""
+        ideal = radio.is_ideal(self.window.network)
+        return None if ideal else RealLinks(self.window, self.link, self.spectrum)
 
-    def users(self, policy: Policy, snapshots: Iterable[Snapshot]) -> Users:
+    def draw(self, rng: np.random.Generator) -> Iterator[Drawn]:
+        """One batch, worked out as far as no policy matters."""
+        for snapshot in self.window.draw(rng):
+            yield snapshot if self.real is None else self.real.survey(snapshot, rng)
+
+    def sample(self, policy: Policy, stream: int, batch: int) -> Users:
+        return self.users(policy, self.draw(self.random(stream, batch)))
+
+    def users(self, policy: Policy, snapshots: Iterable[Drawn]) -> Users:
         network = self.window.network
-        weight = cell_weights(network, policy.bias_db) / (math.pi * self.window.tile_km**2)
-        reach, far = self._reach(weight), far_table(network.path_loss_exponent)
-        probed = (self.probe(snapshot, weight, reach, far, _FAINT) for snapshot in snapshots)
-        tier, load, log_coverage = map(np.concatenate, zip(*probed, strict=True))
-        log_rate = np.log(self.peak_rate(policy).take(tier) / load) + log_coverage
+        probed: Iterable[tuple[Array, ...]]
+        if self.real is None:
+            weight = cell_weights(network, policy.bias_db) / (math.pi * self.window.tile_km**2)
+            reach, far = self._reach(weight), far_table(radio.exponent(network))
+            probed = (self.probe(snapshot, weight, reach, far, _FAINT) for snapshot in snapshots)
+        else:
+            probed = (self.real.probe(seen, policy) for seen in snapshots)
+        tier, load, log_coverage, *sinr = map(np.concatenate, zip(*probed, strict=True))
+        log_rate = np.log(self.peak_rate(policy).take(tier) / load)
+        if network.rate == "fixed":
+            log_rate = log_rate + log_coverage
+        else:
+            efficiency, _ = radio.efficiency_and_ceiling(network, self.link)
+            bits = efficiency / math.log(2) * np.log1p(sinr[0])
+            log_rate = log_rate + np.log(np.minimum(bits / self._most_bits, 1))
         crowd = network.users_per_km2 / network.column("density_per_km2")
         return Users(
             network.names, tier, load, log_coverage, log_rate, policy.spectrum_share, crowd
         )
 
     def peak_rate(self, policy: Policy) -> Array:
-        """Each tier's rate in Mbit/s for a user who is alone and always covered."""
+        """Each tier's rate in Mbit/s for a user who is alone, on a perfect link."""
+        return self.window.network.bandwidth_mhz * policy.spectrum_share * self._most_bits
+
+    @cached_property
+    def _most_bits(self) -> Array | float:
         network = self.window.network
-        efficiency = np.log2(1 + network.column("target_sir_linear"))
-        return network.bandwidth_mhz * policy.spectrum_share * efficiency
+        if network.rate == "fixed":
+            return np.log2(1 + network.column("target_sir_linear"))
+        efficiency, ceiling = radio.efficiency_and_ceiling(network, self.link)
+        return min(ceiling, 100 * efficiency)  # The kernels' SINR ends at 2^100.
 
     def probe(
         self, snapshot: Snapshot, weight: Array, reach: Array, far: Array, faint: float
     ) -> tuple[Array, Array, Array]:
         """Each measured probe's tier, its station's users with itself, and its ln C."""
         network, shared = self.window.network, self.spectrum == "shared"
-        a, epsilon = network.path_loss_exponent / 2, network.power_control
+        a, epsilon = radio.exponent(network) / 2, network.power_control
         target = network.column("target_sir_linear") ** (1 / a)
         stations, first, x, y, probes, counted = snapshot
         serving, users = associate(stations, weight, first, x, y)
@@ -95,5 +126,5 @@ class Engine:
             # Large cells shape their neighbours' sizes and powers over about this distance.
             area = np.maximum(area, 10 * math.pi * weight.max())
         if self.window.layout is not None:
-            area = np.maximum(area, _SITES_WITHIN_REACH / density.sum())
+            area = np.maximum(area, SITES_WITHIN_REACH / density.sum())
         return np.minimum(np.sqrt(area / math.pi), self.window.side / 2)

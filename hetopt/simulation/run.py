@@ -86,14 +86,15 @@ class Job:
 
     def _summary(self, batch: int) -> Summary:
         rng = self.engine.random(self.stream, batch)
-        users = self.engine.users(self.policy, self.engine.window.draw(rng))
+        drawn = self.engine.draw(rng) if self.rival is None else list(self.engine.draw(rng))
+        users = self.engine.users(self.policy, drawn)
         if self.protocol == "paper":
             users = with_fading(users, rng)
         extra = [score(users) for score in self.scores]
         if not np.isfinite(extra).all():
             raise InputError("the objective is not a finite number on the simulated users")
         if self.rival is not None:
-            others = self.engine.sample(self.rival, self.stream, batch)
+            others = self.engine.users(self.rival, drawn)
             extra.append(self.scores[0](others) - extra[0])
         return summarize(users, self.log_peak, extra)
 

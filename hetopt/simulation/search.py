@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hetopt.network import Network
+from hetopt.network import Network, radio
 from hetopt.network.limits import SHARE_SLACK, Allowed, fit
-from hetopt.simulation.engine import Engine
+from hetopt.simulation.engine import Drawn, Engine
 from hetopt.simulation.policy import Policy, bias_for, intended_shares
 from hetopt.simulation.run import Score
 from hetopt.support import progress
@@ -17,6 +17,7 @@ from hetopt.support.parallel import Pool
 from hetopt.support.types import Array, Spectrum
 
 _BUDGET = 6e10  # of work, for each four batches
+_KEPT_BYTES = 2**28  # of surveyed batches, which then serve every candidate
 _STEPS = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
 
 
@@ -79,6 +80,8 @@ class Search:
         self._engine, self._space, self._score, self._pool = engine, space, score, pool
         self._stream, self._batches = stream, range(batches)
         self._budget = int(np.clip(_BUDGET / (4 * engine.work), 60, 1500))
+        self._drawn: dict[int, list[Drawn]] = {}
+        self._kept = int(_KEPT_BYTES / engine.window.bytes) if engine.real else 0
         self._seen: set[bytes] = set()
         self._value = -math.inf
         self._report: Callable[..., None]
@@ -90,7 +93,7 @@ class Search:
         return len(self._seen)
 
     def run(self, start: Policy, others: Iterable[Policy | None]) -> Policy:
-        self.best, alpha = start, self._space.network.path_loss_exponent
+        self.best, alpha = start, radio.exponent(self._space.network)
         grid = (self._space.allowed.step_db or 0) * math.log(10) / (5 * alpha)
         with progress.bar("Searching in simulation") as report, contextlib.suppress(_OutOfBudget):
             self._report = report
@@ -114,13 +117,21 @@ class Search:
         self._report(self.candidates, None)
 
         def scored(batch: int) -> float:
-            return self._score(self._engine.sample(policy, self._stream, batch))
+            return self._score(self._engine.users(policy, self._batch(batch)))
 
         value = sum(self._pool.map(scored, self._batches))
         better = math.isfinite(value) and value > self._value
         if better:
             self.best, self._value = policy, value
         return better
+
+    def _batch(self, batch: int) -> Iterable[Drawn]:
+        if batch not in self._drawn:
+            drawn = self._engine.draw(self._engine.random(self._stream, batch))
+            if batch >= self._kept:
+                return drawn
+            self._drawn[batch] = list(drawn)
+        return self._drawn[batch]
 
     def _shares(self) -> tuple[Array, Array]:
         share = intended_shares(self._space.network, self.best.bias_db)

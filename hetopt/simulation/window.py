@@ -12,23 +12,27 @@ import numpy as np
 from scipy import special
 
 from hetopt.errors import InputError
-from hetopt.network import Network
+from hetopt.network import Network, radio
 from hetopt.network.layout import Layout
+from hetopt.simulation.hot_spots import in_discs
 from hetopt.simulation.kernels.lanes import WIDTH
 from hetopt.simulation.kernels.neighbours import Stations, arrange
+from hetopt.simulation.ranges import ranges
 from hetopt.support.types import Array, Link
 from hetopt.support.validation import number, shown
 
 MAX_BYTES = 2**30
 MAX_SITES = 100_000
+SITES_WITHIN_REACH = 400  # of all tiers together: a real list is clustered
 
 _SPARSEST = 160  # stations of the sparsest tier that the default window holds
 _FEWEST = 100  # and that any window holds
 _STATIONS, _USERS = 6000, 150_000  # beyond that, it grows until it holds either of these
 _STATIONS_PER_TILE = 8
 _PROBED_TILES = 800
+_WITH_REAL_LINKS = 1 / 3  # of that size, since each user takes far longer
 # The columns and rows of probes in a tile. The downlink's are cheap, and come WIDTH at a time.
-_PROBES = {"downlink": (8, 4), "uplink": (2, 2)}
+_PROBES = {"downlink": (8, 4), "uplink": (2, 2), "real": (8, 4)}
 
 
 class Snapshot(NamedTuple):
@@ -56,23 +60,29 @@ class Window:
         area_km2: float | None = None,
         layout: Layout | None = None,
     ) -> None:
-        self.network, self.layout, self._grid = network, layout, _PROBES[link]
+        self.network, self.layout, ideal = network, layout, radio.is_ideal(network)
+        self._grid = _PROBES[link if ideal else "real"]
+        self._uniform = max(1 - network.column("hotspot_user_share").sum(), 0)
         density = network.column("density_per_km2")
         ample = min(_STATIONS / density.sum(), _USERS / network.users_per_km2)
-        default = max(_SPARSEST / density.min(), ample)
+        # With real links, this many stations of each tier are met one by one.
+        self.met = 0 * density if ideal else ranges(network).stations_within_reach()
+        spanned = 4 / math.pi * (self.met / density).max()
+        ample = ample if ideal else ample * _WITH_REAL_LINKS
+        default = max(_SPARSEST / density.min(), ample, spanned)
         if layout is not None:
             _match(network, layout)
             self._sites = [layout.stations[name] for name in network.names]
             everything = np.concatenate(self._sites)
             self._middle = (everything.min(axis=0) + everything.max(axis=0)) / 2
             extent = np.ptp(everything, axis=0).max() + 24 / math.sqrt(density.sum())
-            default = max(_SPARSEST / density.min(), extent**2)
+            default = max(_SPARSEST / density.min(), extent**2, spanned)
         area = default
         if area_km2 is not None:
-            least = default if layout else _FEWEST / density.min()
+            least = default if layout else max(_FEWEST / density.min(), spanned)
             area = number("window_km2", area_km2, least, 1e30)
         stations, users = area * density.sum(), area * network.users_per_km2
-        self.bytes = 200 * stations + 32 * users
+        self.bytes = 200 * stations + (32 if ideal else 100 + 24 * len(density)) * users
         if self.bytes > MAX_BYTES:
             raise InputError(
                 f"too large to simulate: a window of {area:.3g} km², which must hold {_FEWEST} or "
@@ -92,6 +102,9 @@ class Window:
         probes = self._probed * self._rounds * math.prod(self._grid)
         per_user, per_tier = (12, 15) if link == "downlink" else (30, 600)
         self.work = 150 * stations + per_user * users + probes * (20 + per_tier * len(density))
+        if not ideal:
+            passes = 1 if link == "downlink" else 2
+            self.work = 150 * stations + (50 + self.met.sum()) * (passes * users + 1.5 * probes)
         means = area * density
         self._lowest = np.maximum(means - 9 * np.sqrt(means), 0).astype(int)
         self._distributions = [
@@ -119,7 +132,7 @@ class Window:
         columns, rows = self._grid
         each = columns * rows * self._rounds
         first = np.zeros(2 * self.side**2 + 1, np.int64)
-        first[1::2] = rng.poisson(self.network.users_per_km2 * self.tile_km**2, self.side**2)
+        first[1::2] = rng.poisson(self._users_per_tile * self._uniform, self.side**2)
         first[2 * tiles + 2] = each
         first = first.cumsum()
         x, y = rng.random((2, first[-1] + WIDTH), dtype=np.float32)
@@ -128,12 +141,51 @@ class Window:
         # One probe falls in each of a tile's parts.
         x[probes] = (x[probes] + (place % columns).astype(np.float32)) / columns
         y[probes] = (y[probes] + (place // columns % rows).astype(np.float32)) / rows
+        stations, probes = arrange(position, counts, self.side), probes.ravel()
+        if self._uniform < 1:
+            first, x, y, probes = self._with_hot_spots(rng, stations, tiles, first, x, y)
         counted: Array | slice = slice(None)
         if self.layout is not None:
-            row, column = np.divmod(tiles[:, None], self.side)
-            points = np.column_stack(((column + x[probes]).ravel(), (row + y[probes]).ravel()))
+            row, column = np.divmod(
+                np.repeat(np.arange(self.side**2), np.diff(first)[1::2]), self.side
+            )
+            points = np.column_stack((column + x[probes], row + y[probes]))
             counted = self.layout.depth(self._km(points)) > self._margin
-        return Snapshot(arrange(position, counts, self.side), first, x, y, probes.ravel(), counted)
+        return Snapshot(stations, first, x, y, probes, counted)
+
+    @property
+    def _users_per_tile(self) -> float:
+        return self.network.users_per_km2 * self.tile_km**2
+
+    def _with_hot_spots(
+        self,
+        rng: np.random.Generator,
+        stations: Stations,
+        tiles: Array,
+        first: Array,
+        x: Array,
+        y: Array,
+    ) -> tuple[Array, Array, Array, Array]:
+        """Add the hot spots' users, and move their share of the probes there."""
+        group = np.repeat(
+            np.arange(len(first) - 1), np.diff(first)
+        )  # twice the tile, +1 if a probe
+        kept = np.flatnonzero((group % 2 == 0) | (rng.random(len(group)) < self._uniform))
+        parts = [(group[kept], x[kept], y[kept])]
+        for is_probe, per_tile in enumerate(
+            (self._users_per_tile, math.prod(self._grid) * self._rounds)
+        ):
+            points = in_discs(rng, self.network, stations, self.tile_km, per_tile, bool(is_probe))
+            corner = np.floor(points)
+            column, row = corner.astype(np.intp) % self.side
+            tile = row * self.side + column
+            kept = np.flatnonzero(np.isin(tile, tiles) | (not is_probe))
+            parts.append((2 * tile[kept] + is_probe, *(points - corner)[:, kept]))
+        group, x, y = map(np.concatenate, zip(*parts, strict=True))
+        order = np.argsort(group.astype(np.min_scalar_type(len(first))), kind="stable")
+        first = np.append(0, np.bincount(group, minlength=len(first) - 1).cumsum())
+        x, y = (np.pad(v[order], (0, WIDTH)) for v in (x, y))
+        return first, x, y, np.flatnonzero(group[order] % 2)
 
     def _km(self, points: Array) -> Array:
         return (points - self.side / 2) * self.tile_km + self._middle

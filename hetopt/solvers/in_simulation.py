@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from hetopt.errors import UnsuitableError
+from hetopt.errors import SolveError, UnsuitableError
 from hetopt.network.layout import Layout
 from hetopt.objectives import ProportionalFair
-from hetopt.problem import Problem
+from hetopt.problem import Problem, objection
 from hetopt.simulation.engine import OPTIMIZE, VALUE
-from hetopt.simulation.policy import intended_shares, no_bias
+from hetopt.simulation.policy import Policy, intended_shares, no_bias
 from hetopt.simulation.run import Job
-from hetopt.simulation.search import Search
+from hetopt.simulation.search import Search, Space
 from hetopt.solution import Solution
 from hetopt.solvers import trial
 from hetopt.solvers.optimize import optimize, starvation
@@ -27,10 +27,10 @@ def optimize_in_simulation(
 ) -> Solution:
     engine = trial.engine_for(problem, settings.seed, layout)
     space, score = trial.space_for(problem, engine), problem.objective.measure
-    first, notes = starting_solution(problem, settings)
+    first, notes = starts(problem, space, settings)
     with Pool(workers, None, engine.most_threads) as pool:
         search = Search(engine, space, score, pool, OPTIMIZE, BATCHES)
-        best = search.run(trial.policy_of(first), trial.other_optima(first, space))
+        best = search.run(first[0], first[1:])
         job = Job(
             engine, best, VALUE, scores=[score], rival=no_bias(problem.network, problem.spectrum)
         )
@@ -60,13 +60,23 @@ def optimize_in_simulation(
         user_share=tuple(share.tolist()),
         bias_db=tuple((best.bias_db + 0.0).tolist()),
         spectrum_share=tuple(best.spectrum_share.tolist()),
-        notes=tuple(notes),
+        notes=(*problem.notes, *notes),
     )
 
 
-def starting_solution(problem: Problem, settings: Settings) -> tuple[Solution, list[str]]:
-    """The refined optimum: of the objective if it has a formula, or else of the mean log rate."""
+def starts(problem: Problem, space: Space, settings: Settings) -> tuple[list[Policy], list[str]]:
+    """Where to search from: the formulas' optima, or without formulas the usual policies."""
     region.require_feasible(problem)
+    if not objection(problem.network, problem.link, "refined"):
+        first, notes = _by_formula(replace(problem, notes=()), settings)
+        return [trial.policy_of(first), *filter(None, trial.other_optima(first, space))], notes
+    if usual := list(filter(None, space.usual())):
+        return usual, []
+    raise SolveError(f"found no biases that satisfy {problem.allowed}; relax one of them")
+
+
+def _by_formula(problem: Problem, settings: Settings) -> tuple[Solution, list[str]]:
+    """The refined optimum: of the objective if it has a formula, or else of the mean log rate."""
     settings = replace(settings, limit_costs=False)
     try:
         refined = replace(problem, analysis="refined")

@@ -84,7 +84,11 @@ def _conic(name: str, problem: Problem, settings: Settings) -> Run:
     try:
         model, whole = settings.compiled.conic(problem, name.upper())
     except cp.SolverError:
-        cones = "exponential and power cones" if problem.shared else "exponential cones"
+        cones = (
+            "exponential and power cones"
+            if problem.shared or problem.noisy
+            else "exponential cones"
+        )
         raise UnsuitableError(f"{name} cannot take this problem's {cones}; use clarabel") from None
     # Clarabel stalls now and then, and shorter steps get it past that.
     retries = [{"max_step_fraction": step} for step in (0.9, 0.7, 0.5)] * (name == "clarabel")

@@ -95,7 +95,11 @@ def solution(
         spectrum_share=_floats(point.spectrum_share),
         proof=reason,
         unbiased_utility=unbiased_utility(problem),
-        notes=(*notes, *starvation(problem, point.user_share, point.spectrum_share)),
+        notes=(
+            *problem.notes,
+            *notes,
+            *starvation(problem, point.user_share, point.spectrum_share),
+        ),
     )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from hetopt.api import arguments
 from hetopt.errors import HetoptError, InputError, UnsuitableError
-from hetopt.network import Network, limits, load
+from hetopt.network import Network, limits, load, radio
 from hetopt.network.file import BUILTIN
 from hetopt.problem import Problem, cases
 from hetopt.solvers import methods, proof
@@ -125,12 +125,14 @@ def compare(
         for solver in named
     ]
     points = [{"instance": k, "link": a, "spectrum": b, "solver": s} for k, _, a, b, s in tasks]
+    # Tables of ideal networks, whose analysis is always the paper's, have no column for it.
+    columns = (*_COLUMNS, *["analysis"] * (not all(map(radio.is_ideal, instances.values()))))
     size = 4 * len(named)
     table = run_study(
         "Comparing",
         job,
         tasks,
-        _COLUMNS,
+        columns,
         stamp(named),
         output,
         client,
@@ -160,7 +162,9 @@ class _Job:
             for name, network, link, spectrum, solver in tasks:
                 row = {"instance": name, "tiers": len(network.tiers), "solver": solver}
                 try:
-                    problem = Problem(network, link, spectrum)
+                    problem = Problem.of(network, link, spectrum, "auto")
+                    row["analysis"] = problem.analysis
+                    arguments.with_formulas(problem, "a solver")
                     for limit in problem.allowed.grid:
                         raise UnsuitableError(f"the solvers are continuous; remove {limit}")
                     region.require_feasible(problem)

@@ -1,5 +1,6 @@
 """Sweeps: re-solve as a network's fields vary, or simulate as a bias or a share does."""
 
+import contextlib
 import itertools
 import math
 import threading
@@ -17,7 +18,7 @@ from hetopt.errors import HetoptError, InputError, UnsuitableError
 from hetopt.network import Network
 from hetopt.network.model import split_field
 from hetopt.objectives import Objective, ProportionalFair
-from hetopt.problem import Case, Problem, cases
+from hetopt.problem import Case, Problem, cases, choose
 from hetopt.simulation.users import MEASURES, Users
 from hetopt.solvers import methods
 from hetopt.solvers.compiled import Compiled
@@ -31,6 +32,7 @@ from hetopt.support.types import (
     SPECTRA,
     Analysis,
     Array,
+    Choice,
     Fading,
     Foreign,
     Link,
@@ -39,7 +41,6 @@ from hetopt.support.types import (
     Value,
 )
 from hetopt.support.validation import choice, number, shown, whole
-from hetopt.theory.association import to_bias_db, to_shares
 from hetopt.views import plots
 
 MAX_POINTS = 100_000
@@ -55,7 +56,7 @@ def sweep(
     link: Link | None = None,
     spectrum: Spectrum | None = None,
     *,
-    analysis: Analysis = "paper",
+    analysis: Choice = "auto",
     objective: str | Objective = "proportional-fair",
     solver: str | None = None,
     solver_options: Mapping[str, Value] | None = None,
@@ -81,7 +82,7 @@ def sweep(
             are simulated instead.
         link: "downlink" or "uplink". By default, both.
         spectrum: "shared" or "orthogonal". By default, both.
-        analysis: "paper", "refined" or "simulated".
+        analysis: "paper", "refined" or "simulated". "auto" is the first that models every key.
         objective: A name such as "coverage", or an object from `hetopt.objectives`.
         solver: A name from docs/solvers.md. By default, the one that suits the problem.
         solver_options: That solver's own options, by their names.
@@ -116,7 +117,7 @@ def sweep(
     values = _values(network, vary)
     goal, chosen = objectives.parse(objective), settings(starts, seed, time_limit, solver_options)
     Problem(network, "downlink", "shared", "simulated", goal)
-    choice("analysis", analysis, ANALYSES)
+    used = _analyses(network, values, cases(link, spectrum), analysis)
     plots.require_picture(plot)
     if workers is not None:
         whole("workers", workers, 1, 1024)
@@ -131,7 +132,7 @@ def sweep(
             spectrum = choice("spectrum for this sweep", spectrum or "orthogonal", SPECTRA[1:])
         base = None if bias_db is None else validation.biases(bias_db, network.names)
         how = arguments.sampling(precision, snapshots, protocol) | {"seed": chosen.seed}
-        job = _Simulating(network, analysis, base, how, workers)
+        job = _Simulating(network, used, base, how, workers)
         described = [how, None if base is None else base.tolist()]
     else:
         if (precision, snapshots, protocol) != (None, None, "averaged") or bias_db is not None:
@@ -141,7 +142,7 @@ def sweep(
             )
         if solver is not None:
             methods.method(solver)
-        job = _Solving(network, analysis, goal, solver, certify, chosen, workers)
+        job = _Solving(network, used, goal, solver, certify, chosen, workers)
         described = [_fingerprint(goal, network), solver, certify, chosen.starts, chosen.seed]
         described += [chosen.time_limit, *([chosen.options] if chosen.options else [])]
     tasks = [
@@ -150,8 +151,9 @@ def sweep(
         for point in itertools.product(*values.values())
     ]
     columns = ["link", "spectrum", *values, "status", *job.columns, "reason"]
-    stamp = [network.to_dict(), list(values.items()), cases(link, spectrum), analysis, described]
-    size = 1 if isinstance(job, _Simulating) or analysis == "simulated" else 20
+    names = " ".join(dict.fromkeys(used.values()))
+    stamp = [network.to_dict(), list(values.items()), cases(link, spectrum), names, described]
+    size = 1 if isinstance(job, _Simulating) or "simulated" in names else 20
     points = [{"link": a, "spectrum": b, **point} for a, b, point in tasks]
     table = run_study("Sweeping", job, tasks, columns, stamp, output, client, size, points)
     if plot is not None:
@@ -193,7 +195,7 @@ class _Job(ABC):
 @dataclass(frozen=True)
 class _Solving(_Job):
     network: Network
-    analysis: Analysis
+    analyses: Mapping[Link, Analysis]
     objective: Objective
     solver: str | None
     certify: bool
@@ -202,13 +204,13 @@ class _Solving(_Job):
 
     @property
     def columns(self) -> list[str]:
-        utility = interval("utility") if self.analysis == "simulated" else ["utility"]
+        utility = interval("utility") if "simulated" in self.analyses.values() else ["utility"]
         tiers = self._by_tier(**dict.fromkeys(_POLICY, self.network.names))
         how = ["optimality", "proof", "bound", "analysis", "objective", "solver", "notes"]
         return [*utility, *tiers, *how]
 
     def _row(self, network: Network, case: Case, policy: _Policy, compiled: Compiled) -> Row:
-        problem = Problem(network, *case, self.analysis, self.objective)
+        problem = Problem.of(network, *case, self.analyses[case[0]], self.objective)
         with _LOCK:
             chosen = replace(self.settings, compiled=compiled, limit_costs=False)
             found = solve_problem(problem, self.solver, chosen, self.certify, workers=self.workers)
@@ -216,7 +218,7 @@ class _Solving(_Job):
             **interval("utility", found.utility_interval),
             **{k: getattr(found, k) for k in ("utility", "optimality", "proof", "bound", "solver")},
             **self._by_tier(**{key: getattr(found, key) for key in _POLICY}),
-            "analysis": self.analysis,
+            "analysis": self.analyses[case[0]],
             "objective": self.objective.name,
             "notes": " ".join(found.notes),
         }
@@ -225,7 +227,7 @@ class _Solving(_Job):
 @dataclass(frozen=True)
 class _Simulating(_Job):
     network: Network
-    analysis: Analysis
+    analyses: Mapping[Link, Analysis]
     bias_db: Array | None
     sampling: Mapping[str, Value]
     workers: int | None
@@ -242,16 +244,16 @@ class _Simulating(_Job):
         given = {key: {k: v for (k, kind), v in policy.items() if kind == key} for key in _POLICY}
         bias = np.zeros(len(network.tiers)) if self.bias_db is None else self.bias_db.copy()
         bias[list(given["bias_db"])] = list(given["bias_db"].values())
-        share = _with_parts(to_shares(network, bias), given["user_share"], "user_share")
+        share = _with_parts(arguments.shares_for(network, bias), given["user_share"], "user_share")
         band = _with_parts(share, given["spectrum_share"], "spectrum_share")
         if self.bias_db is None and not (given["bias_db"] or given["user_share"]):
             share = band  # Users follow the spectrum, as in the paper's figures.
         if not given["bias_db"] or given["user_share"]:
-            bias = to_bias_db(network, share)
+            bias = arguments.bias_db_for(network, share)
         point: Row = {"bias_db": bias, "spectrum_share": None if case[1] == "shared" else band}
         run = simulate(network, *case, workers=self.workers, **{**point, **self.sampling})
         try:
-            formula = evaluate(network, *case, **point, analysis=self.analysis)
+            formula = evaluate(network, *case, **point, analysis=self.analyses[case[0]])
         except UnsuitableError:
             formula = None
         measured = [estimate.mean for estimate in run.user_share]
@@ -261,7 +263,7 @@ class _Simulating(_Job):
             **self._by_tier(measured_user_share=measured),
             "formula_utility": formula,
             "snapshots": run.snapshots,
-            "analysis": self.analysis,
+            "analysis": self.analyses[case[0]],
         }
 
 
@@ -277,6 +279,21 @@ def _with_parts(shares: Array, parts: Mapping[int, float], key: str) -> Array:
     rest *= max(left, 0) / (rest.sum() or 1)
     rest[list(parts)] = list(parts.values())
     return rest
+
+
+def _analyses(
+    network: Network, values: Mapping[str, list[float]], wanted: Sequence[Case], analysis: Choice
+) -> dict[Link, Analysis]:
+    """One analysis for all of a link's points, since a change of analysis would break its curve."""
+    networks = [network]
+    for field, listed in values.items():
+        for value in {min(listed), max(listed), listed[len(listed) // 2]}:
+            with contextlib.suppress(InputError):  # A policy's field, or a value that fails later.
+                networks.append(network.with_value(field, value))
+    return {
+        link: max((choose(each, link, analysis)[0] for each in networks), key=ANALYSES.index)
+        for link, _ in wanted
+    }
 
 
 def _values(network: Network, vary: Mapping[str, Iterable[float]]) -> dict[str, list[float]]:

@@ -10,7 +10,7 @@ from itertools import zip_longest
 from typing import TextIO
 
 from hetopt.errors import InputError
-from hetopt.network.model import NETWORK_KEYS, TIER_KEYS, Limits
+from hetopt.network.model import NETWORK_NUMBERS, TIER_KEYS, Limits
 from hetopt.simulation.estimate import Estimate
 from hetopt.studies.sheet import could_be_thousands, folded, number_in, read_sheet
 from hetopt.support.files import FilePath, open_text, write_text
@@ -33,7 +33,7 @@ _WHOLE = {"row", "format", "tiers", "snapshots"}
 _NUMBERS = re.compile(
     r"(utility|coverage|(mean|edge)_rate_mbps|zero_rate_share|first|second)(_low|_high)?"
     r"|formula_utility|bound|best_known|gap|violation|(build|solve)_seconds|weight_of_first"
-    rf"|{'|'.join(NETWORK_KEYS)}|limits\.({'|'.join(field.name for field in fields(Limits))})"
+    rf"|{'|'.join(NETWORK_NUMBERS)}|limits\.({'|'.join(field.name for field in fields(Limits))})"
     rf"|.+\.(bias_db|(measured_)?(user|spectrum)_share|{'|'.join(TIER_KEYS)})"
 )
 _SPREADSHEET_ERROR = re.compile(r"#[^\W\d][\w/]*[?!]|#N/A|#NV|Err:\d+")

@@ -1,6 +1,7 @@
 """The trade-off curve between two objectives, found in simulation."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,7 +18,7 @@ from hetopt.simulation.run import Job, Score
 from hetopt.simulation.search import Search
 from hetopt.simulation.users import Users
 from hetopt.solvers import trial
-from hetopt.solvers.in_simulation import BATCHES, starting_solution
+from hetopt.solvers.in_simulation import BATCHES, starts
 from hetopt.solvers.optimize import starvation
 from hetopt.solvers.run import TIME_LIMIT
 from hetopt.studies.table import Table, interval, table_of
@@ -83,11 +84,7 @@ def tradeoff(
     engine = trial.engine_for(problem, seed, None)
     space, scores = trial.space_for(problem, engine), [goal.measure for goal in goals]
     chosen = settings(None, seed, TIME_LIMIT)
-    starts = [
-        starting_solution(Problem(network, link, spectrum, "simulated", goal), chosen)[0]
-        for goal in goals
-    ]
-    known = [trial.policy_of(start) for start in starts]
+    known = [starts(replace(problem, objective=goal), space, chosen)[0][0] for goal in goals]
     with Pool(workers, None, engine.most_threads) as pool, progress.bar("Trade-off") as report:
 
         def best(score: Score) -> Policy:

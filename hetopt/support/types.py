@@ -8,11 +8,15 @@ from numpy.typing import NDArray
 Link = Literal["downlink", "uplink"]
 Spectrum = Literal["shared", "orthogonal"]
 Analysis = Literal["paper", "refined", "simulated"]
+Choice = Literal["auto", Analysis]  # the argument `analysis`
+Rate = Literal["fixed", "adaptive"]
 Fading = Literal["averaged", "paper"]  # the argument `protocol`
 
 LINKS: tuple[Link, ...] = get_args(Link)
 SPECTRA: tuple[Spectrum, ...] = get_args(Spectrum)
 ANALYSES: tuple[Analysis, ...] = get_args(Analysis)
+CHOICES: tuple[Choice, ...] = get_args(Choice)
+RATES: tuple[Rate, ...] = get_args(Rate)
 PROTOCOLS: tuple[Fading, ...] = get_args(Fading)
 
 Array: TypeAlias = NDArray[Any]

@@ -1,4 +1,4 @@
-"""User shares and biases: A_k ∝ λ_k (P_k B_k)^(2/α), and back.
+"""User shares and biases: with one exponent A_k ∝ λ_k (P_k B_k)^(2/α), and back.
 
 `to_shares` and `to_bias_db` take one point or an array of points, with tiers on the last axis.
 """
@@ -7,23 +7,28 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hetopt.network import Network
+from hetopt.errors import UnsuitableError
+from hetopt.network import Network, radio
 from hetopt.support import validation
 from hetopt.support.types import Array
+from hetopt.theory import levels
 
 
 def shares_from_bias_db(network: Network, bias_db: Iterable[float | None]) -> Array:
     """Each tier's share of users under these biases. None or -inf switches a tier off."""
+    _require_formula(network)
     return to_shares(network, validation.biases(bias_db, network.names))
 
 
 def bias_db_from_shares(network: Network, user_share: Iterable[float]) -> Array:
     """The biases that give these shares. The largest is 0 dB; a tier without users has -inf."""
+    _require_formula(network)
     return to_bias_db(network, validation.shares("user_share", user_share, network.names))
 
 
 def unbiased_shares(network: Network) -> Array:
     """The shares when each user joins the strongest station."""
+    _require_formula(network)
     return to_shares(network, np.zeros(len(network.tiers)))
 
 
@@ -34,19 +39,31 @@ def nearest_station_shares(network: Network) -> Array:
 
 
 def to_shares(network: Network, bias_db: Array) -> Array:
-    level = network.column("power_dbm") + bias_db
+    if not radio.has_one_exponent(network):
+        return levels.shares(network, bias_db)
+    level = levels.strength_dbm(network) + bias_db
     level = level - level.max(axis=-1, keepdims=True)
-    weight = network.column("density_per_km2") * 10 ** (level / (5 * network.path_loss_exponent))
+    weight = network.column("density_per_km2") * 10 ** (level / (5 * radio.exponent(network)))
     return weight / weight.sum(axis=-1, keepdims=True)
 
 
 def to_bias_db(network: Network, user_share: Array) -> Array:
+    if not radio.has_one_exponent(network):
+        bias = np.where(user_share > 0, levels.logs_for(network, user_share), -np.inf)
+        return (bias - bias.max(axis=-1, keepdims=True)) / levels.PER_DB
     with np.errstate(divide="ignore"):
         cell = np.log10(user_share / network.column("density_per_km2"))
-    bias = 5 * network.path_loss_exponent * cell - network.column("power_dbm")
+    bias = 5 * radio.exponent(network) * cell - levels.strength_dbm(network)
     return bias - bias.max(axis=-1, keepdims=True)
 
 
 def mean_load(network: Network, user_share: Array) -> Array:
     """u_k, the mean number of users per station."""
     return user_share * network.users_per_km2 / network.column("density_per_km2")
+
+
+def _require_formula(network: Network) -> None:
+    if field := radio.beyond_formulas(network):
+        raise UnsuitableError(
+            f"no formula here models {field}; hetopt.simulate measures the shares"
+        )

@@ -4,8 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from hetopt.network import Network
 from hetopt.support.types import Array
 from hetopt.support.validation import number
+from hetopt.theory import levels
 
 # A Voronoi cell's area is close to gamma-distributed with this shape.
 SHAPE = 3.5
@@ -22,14 +24,20 @@ def load_distribution(mean_load: float, users: ArrayLike, *, typical_user: bool 
     return np.exp(ways + special.xlogy(n, u / (u + SHAPE)) - shape * np.log1p(u / SHAPE))
 
 
-def busy(u: Array) -> Array:
+def shapes(network: Network) -> Array | float:
+    """Shadowing evens out the cells. This rule is a fit to simulated loads, for one tier."""
+    spread = network.column("shadowing_db") * levels.PER_DB * levels.deltas(network)
+    return SHAPE * (1 + 2 * spread**2) if spread.any() else SHAPE
+
+
+def busy(u: Array, shape: Array | float = SHAPE) -> Array:
     """p_k, the chance that a station has users."""
-    return -np.expm1(-SHAPE * np.log1p(u / SHAPE))
+    return -np.expm1(-shape * np.log1p(u / shape))
 
 
-def mean_log_load(u: Array) -> Array:
+def mean_log_load(u: Array, shape: Array | float = SHAPE) -> Array:
     """E ln(1 + N), where N counts the other users of the typical user's station."""
     step = 0.4
     y = np.exp(np.arange(-25 - np.log1p(np.max(u)), 4, step))
-    absent = np.expm1(-(SHAPE + 1) * np.log1p(-np.multiply.outer(u / SHAPE, np.expm1(-y))))
-    return -step * absent @ np.exp(-y)
+    logs = np.log1p(-np.multiply.outer(u / shape, np.expm1(-y)))
+    return -step * np.expm1(-np.expand_dims(shape + 1, -1) * logs) @ np.exp(-y)

@@ -6,18 +6,18 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from hetopt.network import Network
+from hetopt.network import Network, radio
 from hetopt.support.types import Array, Link, Spectrum
 from hetopt.theory.association import mean_load, unbiased_shares
 from hetopt.theory.load import busy
 
 
-def rho(s: Array, alpha: float) -> Array:
+def rho(s: Array, alpha: Array | float) -> Array:
     """ρ(s) = ∫ s v^(−α/2) / (1 + s v^(−α/2)) dv over v > 1."""
     return 2 * s / (alpha - 2) * special.hyp2f1(1, 1 - 2 / alpha, 2 - 2 / alpha, -s)
 
 
-def log_kernel(s: Array, alpha: float) -> Array:
+def log_kernel(s: Array, alpha: Array | float) -> Array:
     """L(s) = ∫ ln(1 + s v^(−α/2)) dv over v > 1."""
     return alpha / 2 * rho(s, alpha) - np.log1p(s)
 
@@ -32,7 +32,7 @@ def uplink_kernel(s: Array, alpha: float, epsilon: float) -> Array:
 
 def log_coverage(network: Network, link: Link, spectrum: Spectrum, share: Array) -> Array:
     """c_k: exact on the downlink, approximate on the uplink."""
-    alpha, epsilon = network.path_loss_exponent, network.power_control
+    alpha, epsilon = radio.exponent(network), network.power_control
     if link == "downlink":
         growth = math.pi / math.sin(2 * math.pi / alpha)
         return -_downlink_sum(network, spectrum, share, log_kernel, growth)
@@ -47,7 +47,7 @@ def log_coverage(network: Network, link: Link, spectrum: Spectrum, share: Array)
 
 def downlink_coverage(network: Network, spectrum: Spectrum, share: Array) -> Array:
     """The mean coverage of each tier's users."""
-    angle = 2 * math.pi / network.path_loss_exponent
+    angle = 2 * math.pi / radio.exponent(network)
     return 1 / (1 + _downlink_sum(network, spectrum, share, rho, angle / math.sin(angle)))
 
 
@@ -59,7 +59,7 @@ def _downlink_sum(
     growth: float,
 ) -> Array:
     """Σ A_j kernel(τ_k B_k/B_j) over the tiers on k's band, where kernel(s) → growth · s^(2/α)."""
-    alpha, target = network.path_loss_exponent, network.column("target_sir_linear")
+    alpha, target = radio.exponent(network), network.column("target_sir_linear")
     if spectrum == "orthogonal":
         return share * kernel(target, alpha)
     unbiased = unbiased_shares(network)

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from hetopt.errors import InfeasibleError
-from hetopt.network import limits
+from hetopt.network import limits, radio
 from hetopt.problem import Problem
 from hetopt.support.types import Array
 from hetopt.theory import paper
-from hetopt.theory.association import nearest_station_shares, unbiased_shares
+from hetopt.theory.association import nearest_station_shares, to_bias_db, to_shares, unbiased_shares
 from hetopt.theory.utility import jumps
 
 _ROUNDING = 1e-12
@@ -17,7 +17,7 @@ _ROUNDING = 1e-12
 
 def cell_ratio(problem: Problem) -> float:
     """The cap on the spread of biases, as a cap on ratios of user share / unbiased share."""
-    return float(10 ** (problem.allowed.spread_db / (5 * problem.network.path_loss_exponent)))
+    return float(10 ** (problem.allowed.spread_db / (5 * radio.exponent(problem.network))))
 
 
 def keeps_every_tier(problem: Problem) -> bool:
@@ -67,11 +67,33 @@ def nearest(problem: Problem, share: Array) -> Array:
     share = limits.fit(np.maximum(share, 0), low, high)
     if not problem.allowed.caps_spread:
         return share
+    if not _has_cells(problem):
+        return _alternating(problem, share)
     unbiased, ratio = unbiased_shares(problem.network), cell_ratio(problem)
     cell = share / unbiased
     middle = np.sqrt(cell.min(axis=-1, keepdims=True) * cell.max(axis=-1, keepdims=True) / ratio)
     least = unbiased * np.clip(middle, *(scales(unbiased, ratio * unbiased, low, high) or (1, 1)))
     return limits.fit(share, np.maximum(low, least), np.minimum(high, ratio * least))
+
+
+def _has_cells(problem: Problem) -> bool:
+    """Whether the cap on the spread of biases is a cap on ratios of shares."""
+    return radio.has_one_exponent(problem.network) and not radio.beyond_formulas(problem.network)
+
+
+def _alternating(problem: Problem, share: Array) -> Array:
+    """Narrow the biases and fit the shares in turn. That can end just short of feasible."""
+    network, allowed = problem.network, problem.allowed
+    for _ in range(200):
+        bias = to_bias_db(network, share)
+        excess = -np.maximum(bias.min(axis=-1, keepdims=True), -1e3) - allowed.spread_db
+        if excess.max() < 1e-9:
+            break
+        top = -np.clip(excess / 2, 0, 10)
+        share = limits.fit(
+            to_shares(network, bias.clip(top - allowed.spread_db, top)), *allowed.users
+        )
+    return share
 
 
 def natural_shares(problem: Problem) -> Array:
@@ -128,7 +150,7 @@ def _is_feasible(problem: Problem, every_tier: bool) -> bool:
         return False
     if low.sum() > 1 - _ROUNDING and np.any(serving & (low == 0)):
         return False
-    if not problem.allowed.caps_spread:
+    if not (problem.allowed.caps_spread and _has_cells(problem)):
         return True
     unbiased = unbiased_shares(problem.network)
     return scales(unbiased, cell_ratio(problem) * unbiased, low, high) is not None

@@ -17,7 +17,10 @@ def closed_form(network: Network, *, link: Link, spectrum: Spectrum) -> tuple[Ar
     shares (Theorems 1 and 4). Both links agree at ε = 1, where G = 1 (Corollary 1).
     Shared uplink with equal targets: nearest-station association (Theorem 3, for every ε).
     """
-    if not Problem(network, link, spectrum).shared:
+    problem = Problem(network, link, spectrum)
+    if problem.noisy:
+        raise UnsuitableError("no closed form has user_noise_figure_db; use the solver clarabel")
+    if not problem.shared:
         share = _water_filling(network, link)
         return share, share.copy()
     if link == "uplink" and has_equal_targets(network):

@@ -11,6 +11,7 @@ from hetopt.problem import Problem
 from hetopt.support.types import Array
 from hetopt.theory import load, paper, refined
 from hetopt.theory.association import mean_load, to_bias_db, unbiased_shares
+from hetopt.theory.typical import Typical
 
 
 def utility(problem: Problem, user_share: Array, spectrum_share: Array) -> Array:
@@ -50,6 +51,8 @@ def feasible(problem: Problem, user_share: Array, spectrum_share: Array) -> Arra
     allowed &= ((spectrum_share > 0) | ((user_share == 0) & (spectrum_share == 0))).all(axis=-1)
     if not problem.shared:
         allowed &= abs(spectrum_share.sum(axis=-1) - 1) <= 1e-6
+    if not problem.allowed.limits:
+        return allowed
     with np.errstate(invalid="ignore"):
         bias = to_bias_db(problem.network, user_share)
         return allowed & problem.allowed.holds(user_share, spectrum_share, bias)
@@ -67,24 +70,39 @@ def _parts(problem: Problem, share: Array, spectrum_share: Array) -> Parts:
     network, link, spectrum = problem.network, problem.link, problem.spectrum
     u = mean_load(network, share)
     efficiency = np.log2(1 + network.column("target_sir_linear"))
-    peak_rate = network.bandwidth_mhz * spectrum_share * efficiency
+    band, shape = network.bandwidth_mhz * spectrum_share, load.shapes(network)
+    peak_rate, adaptive = band * efficiency, network.rate == "adaptive"
+    typical = cache(lambda: Typical(network, spectrum, share))
 
     def weighted_log_coverage() -> Array:
+        if problem.in_biases:
+            return share * typical().log_coverage()
+        noise = paper.weighted_noise(network, link, share)
         if problem.analysis == "paper":
-            return paper.weighted_log_coverage(network, link, spectrum, share)
-        return share * refined.log_coverage(network, link, spectrum, share)
+            return paper.weighted_log_coverage(network, link, spectrum, share) - noise
+        return share * refined.log_coverage(network, link, spectrum, share) - noise
 
     def tier_utility() -> Array:
         """A_k [ln(W η_k log2(1 + τ_k)) − ln u_k + c_k]; refined has E ln(1 + N) for ln u_k."""
         if problem.analysis == "paper":
             crowding = special.xlogy(share, u)
         else:
-            crowding = share * load.mean_log_load(u)
+            crowding = share * load.mean_log_load(u, shape)
+        if adaptive:
+            return special.xlogy(share, band) - crowding + share * typical().bits_per_hz(True)
         return special.xlogy(share, peak_rate) - crowding + weighted_log_coverage()
 
     @cache
     def coverage() -> Array:
+        if problem.in_biases or problem.noisy:
+            return share * typical().coverage()
         return share * refined.downlink_coverage(network, spectrum, share)
+
+    def tier_rate() -> Array:
+        peak, part = (
+            (band, share * typical().bits_per_hz(False)) if adaptive else (peak_rate, coverage())
+        )
+        return np.where(u > 0, peak * load.busy(u, shape) / u * part, 0.0)
 
     def by_tier(make: Callable[[], Array]) -> Callable[[], Array]:
         return lambda: np.rollaxis(make(), -1)
@@ -98,5 +116,5 @@ def _parts(problem: Problem, share: Array, spectrum_share: Array) -> Parts:
         log_coverage=by_tier(lambda: np.where(share > 0, weighted_log_coverage() / share, 0.0)),
         tier_utility=by_tier(tier_utility),
         tier_coverage=by_tier(coverage),
-        tier_rate=by_tier(lambda: np.where(u > 0, peak_rate * load.busy(u) / u * coverage(), 0.0)),
+        tier_rate=by_tier(tier_rate),
     )

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from hetopt.network import Network
+from hetopt.network import Network, radio
 from hetopt.network.layout import Layout
+from hetopt.network.model import USER_HEIGHT_M
 from hetopt.support.files import FilePath
 from hetopt.support.types import Array, Foreign
 from hetopt.views import plots
@@ -28,7 +29,7 @@ def draw_cells(
     panels: Sequence[Sequence[tuple[str, Sequence[float]]]],
     path: FilePath,
 ) -> None:
-    """A grid of maps, each with a title and biases in dB. Cells have their tier's colour."""
+    """A grid of maps, each with a title and biases in dB. Cells are without shadowing."""
     from matplotlib.colors import to_rgb
 
     low, high = layout.corners.min(axis=0), layout.corners.max(axis=0)
@@ -37,7 +38,10 @@ def draw_cells(
     outside = np.concatenate([layout.depth(row) < -1e-9 for row in np.split(pixels, _PIXELS)])
     stations = {name: layout.stations[name] for name in network.names}
     nearest = [KDTree(points).query(pixels) for points in stations.values()]
-    loss = [10 * network.path_loss_exponent * np.log10(d + 1e-9) for d, _ in nearest]
+    rise = (network.column("height_m")[:, None] - USER_HEIGHT_M) / 1000
+    distance = np.hypot([d for d, _ in nearest], rise) + 1e-9
+    loss = 10 * network.column("path_loss_exponent")[:, None] * np.log10(distance)
+    loss -= radio.gain_db(network)[:, None]
     tints = 0.72 + 0.28 * np.array([to_rgb(f"C{k}") for k in range(len(stations))])
     with plots.picture(path, len(panels), len(panels[0]), 4.6) as axes:
         for ax, (title, bias_db) in zip(axes.flat, (p for row in panels for p in row), strict=True):

@@ -23,10 +23,14 @@ Checked = tuple[Solution, "Report | None"]
 
 def solutions(source: str, checked: Sequence[Checked], on_sites: bool) -> Iterator[str]:
     first = checked[0][0]
-    yield f"{source}: {first.objective.name}, {first.analysis} analysis"
+    mixed = any(solution.analysis != first.analysis for solution, _ in checked)
+    yield f"{source}: {first.objective.name}" + f", {first.analysis} analysis" * (not mixed)
     for solution, report in checked:
         yield ""
-        yield f"{solution.link.title()}, {solution.spectrum} spectrum"
+        yield (
+            f"{solution.link.title()}, {solution.spectrum} spectrum"
+            + f", {solution.analysis} analysis" * mixed
+        )
         yield from _tiers(solution, report if on_sites or _is_beaten(report) else None, on_sites)
         facts = [
             *_facts(solution, report, on_sites),
@@ -123,7 +127,7 @@ def _gain(solution: Solution, difference: float) -> str:
 
 def _against_no_bias(s: Solution, report: "Report | None", on_sites: bool) -> str:
     """Never by the paper's formula, whose error far from its optimum can be many times the gain."""
-    from hetopt.theory import unbiased_shares
+    from hetopt.simulation.policy import intended_shares
     from hetopt.theory.utility import unbiased_utility, utility
 
     noise, source = 1e-6, "in simulation" + " on the sites" * on_sites
@@ -140,7 +144,7 @@ def _against_no_bias(s: Solution, report: "Report | None", on_sites: bool) -> st
     text = f"{_gain(s, gain)} against no bias, {source}"
     if gain >= -noise:
         return text
-    unbiased = unbiased_shares(s.network)
+    unbiased = intended_shares(s.network, np.zeros(len(s.bias_db)))
     band = unbiased if s.spectrum == "orthogonal" else np.ones(len(unbiased))
     text += ". That is a loss"
     if not Allowed.of(s.network, s.spectrum).holds(unbiased, band, 0 * unbiased):

@@ -25,6 +25,24 @@ def far_table(alpha: float) -> Array:
     return (outermost + np.concatenate(([0], np.cumsum(rings)))) / inside
 
 
+@lru_cache(maxsize=64)
+def shadowed_table(alpha: float, spread: float) -> Array:
+    """The same where each link's level has a normal `spread`, by Gauss and Hermite's rule."""
+    z, weight = np.polynomial.hermite_e.hermegauss(41)
+    logs, levels = np.log2(far_table(alpha)), np.arange(_LOW * _STEPS, _HIGH * _STEPS + 2) / _STEPS
+    shifted = levels + spread * z[:, None]
+    faint = np.minimum(
+        shifted - _LOW, 0
+    )  # Below the table, the loss is in proportion to the level.
+    return weight @ np.exp2(np.interp(shifted, levels, logs) + faint) / weight.sum()
+
+
+def far_losses(table: Array, log2_at_rim: Array) -> Array:
+    place = (np.clip(log2_at_rim, _LOW, _HIGH) - _LOW) * _STEPS
+    below = table.take(i := place.astype(np.intp))
+    return below + (place - i) * (table.take(i + 1) - below)
+
+
 @helper
 def far_loss(table: Array, log2_at_rim: float) -> float:
     place = (min(max(log2_at_rim, _LOW), _HIGH) - _LOW) * _STEPS

@@ -145,6 +145,19 @@ def _ldexp(builder: Foreign, a: Foreign, whole: Foreign) -> Foreign:
     return builder.bitcast(builder.add(builder.bitcast(a, _INTS), field), _FLOATS)
 
 
+def _scrambled(builder: Foreign, a: Foreign, b: Foreign) -> Foreign:
+    mixed = builder.xor(builder.bitcast(a, _INTS), builder.bitcast(b, _INTS))
+    mixed = builder.mul(mixed, _INTS([0x2C1B3C6D] * WIDTH))
+    mixed = builder.xor(mixed, builder.lshr(mixed, _INTS([15] * WIDTH)))
+    mixed = builder.lshr(builder.mul(mixed, _INTS([0x297A2D39] * WIDTH)), _INTS([9] * WIDTH))
+    return builder.bitcast(builder.or_(mixed, _INTS([128 << 23] * WIDTH)), _FLOATS)
+
+
+def _positive(builder: Foreign, a: Foreign) -> Foreign:
+    bits = builder.bitcast(builder.fcmp_ordered(">", a, _FLOATS(None)), ir.IntType(WIDTH))
+    return builder.zext(bits, ir.IntType(64))
+
+
 spread = _unary(lambda _, a: a)
 total = _unary(_sum, types.float32)
 floor = _unary(_floor)
@@ -152,23 +165,27 @@ floor = _unary(_floor)
 exponent = _unary(_exponent)
 mantissa = _unary(_mantissa)
 ldexp = _binary(_ldexp)
+# A hash of the bits of a and b, uniform on [2, 4).
+scrambled = _binary(_scrambled)
+# An integer with a bit set for each lane that is above 0.
+positive = _unary(_positive, types.int64)
 # if_less(a, b, yes, no) is yes where a < b, and no elsewhere, also where a or b is NaN.
 if_less = _select("<")
 if_equal = _select("==")
 
 
-def _fit(function: Callable[[Foreign], Foreign], degree: int) -> tuple[float, ...]:
+def fit(function: Callable[[Foreign], Foreign], degree: int) -> tuple[float, ...]:
     """The coefficients of a near-best polynomial on [0, 1], highest power first."""
     series = np.polynomial.Chebyshev.interpolate(function, degree, domain=[0, 1])
     return tuple(series.convert(kind=np.polynomial.Polynomial).coef[::-1])
 
 
-_LOG2 = _fit(lambda t: np.log2(1 + t) / t, 5)  # error under 1e-5
-_EXP2 = _fit(np.exp2, 4)  # relative error under 4e-6
+_LOG2 = fit(lambda t: np.log2(1 + t) / t, 5)  # error under 1e-5
+_EXP2 = fit(np.exp2, 4)  # relative error under 4e-6
 
 
 @helper
-def _polynomial(coefficients: Foreign, t: Foreign) -> Foreign:
+def polynomial(coefficients: Foreign, t: Foreign) -> Foreign:
     value = spread(coefficients[0])
     for i in range(1, len(coefficients)):
         value = value * t + coefficients[i]
@@ -178,7 +195,7 @@ def _polynomial(coefficients: Foreign, t: Foreign) -> Foreign:
 @helper
 def log2(a: Foreign) -> Foreign:
     t = mantissa(a) - 1
-    return exponent(a) + t * _polynomial(_LOG2, t)
+    return exponent(a) + t * polynomial(_LOG2, t)
 
 
 @helper
@@ -187,7 +204,12 @@ def power(a: Foreign, p: Foreign) -> Foreign:
     if p == 2:
         square = a * a
         return if_less(square, 2.0**100, square, 2.0**100)
-    y = log2(a) * p
+    return exp2(log2(a) * p)
+
+
+@helper
+def exp2(y: Foreign) -> Foreign:
+    """2^y, with y held within ±100."""
     y = if_less(y, 100, if_less(y, -100, -100, y), 100)
     whole = floor(y)
-    return ldexp(_polynomial(_EXP2, y - whole), whole)
+    return ldexp(polynomial(_EXP2, y - whole), whole)

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from hetopt.network import radio
 from hetopt.network.limits import BIAS_SLACK, SHARE_SLACK
 from hetopt.problem import Problem
 from hetopt.solvers.bound.form import Form
@@ -58,7 +59,7 @@ class Region:
     def __init__(self, problem: Problem, form: Form) -> None:
         allowed, self._form = problem.allowed, form
         self.unbiased, self.ratio = unbiased_shares(problem.network), region.cell_ratio(problem)
-        per_db = math.log(10) / (5 * problem.network.path_loss_exponent)
+        per_db = math.log(10) / (5 * radio.exponent(problem.network))
         self.step = per_db * (allowed.step_db or 0)
         self.scaled = allowed.caps_spread or bool(self.step)
         self.low, self.high = allowed.users

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hetopt.network import radio
 from hetopt.problem import Problem
 from hetopt.solvers.points import Valued, best_of
 from hetopt.support.types import Array
@@ -34,8 +35,10 @@ def depths(problem: Problem) -> Array:
     # Under a cap on the spread a tier cannot be off, so no share is too small to try.
     negligible = 1e-200 if problem.allowed.caps_spread else _NEGLIGIBLE * unbiased
     low = problem.allowed.users[0]
-    least = np.where(low > 0, low, negligible)
-    db = 5 * network.path_loss_exponent * np.log10(unbiased / unbiased.min() / least)
+    least = np.where((low > 0) & radio.has_one_exponent(network), low, negligible)
+    db = (
+        5 * network.column("path_loss_exponent").max() * np.log10(unbiased / unbiased.min() / least)
+    )
     return np.floor(np.minimum(db, rules.spread_db) / (rules.step_db or 1) + 1e-9)
 
 
@@ -92,6 +95,8 @@ def _cost(problem: Problem) -> float:
         each += 10
     if problem.shared and (problem.analysis == "refined" or problem.uses_mean_coverage):
         each += count * (3 if problem.link == "downlink" else 200)
+    if problem.in_biases or (problem.noisy and problem.uses_mean_coverage):
+        each += 1000 if problem.network.rate == "adaptive" else 100
     return count * each
 
 

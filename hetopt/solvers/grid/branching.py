@@ -13,7 +13,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hetopt.formulations import block
-from hetopt.network import limits
+from hetopt.network import limits, radio
 from hetopt.nlp.ipopt import Ipopt
 from hetopt.nlp.program import Data, Program
 from hetopt.problem import Problem
@@ -47,7 +47,7 @@ class Branching:
         self._relaxed = problem.continuous()
         self._optional = region.optional_tiers(problem)
         self._bounds = problem.allowed.users
-        self._per_level = (self._step or 1) * math.log(10) / (5 * network.path_loss_exponent)
+        self._per_level = (self._step or 1) * math.log(10) / (5 * radio.exponent(network))
         self._budget = _NODES // len(network.tiers)
         self._model = m = block.standalone(self._relaxed)
         if self._step:
@@ -114,7 +114,7 @@ class Branching:
                 return None
             if node.low[1].sum() == blocks:  # Nothing is left for a tier without a block.
                 on, high = on & (node.low[1] > 0), np.where(node.low[1] > 0, high, 0)
-        if self._step:
+        if self._step and radio.has_one_exponent(network):
             least, most = unbiased_shares(network) * np.exp(
                 self._per_level * np.array([node.low[0], node.high[0]])
             )

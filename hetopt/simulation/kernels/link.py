@@ -1,0 +1,62 @@
+"""The gain of the link between a user and a station, which is the same in both directions.
+
+Shadowing is a hash of the two ends' keys. So it needs no memory, and every bias meets the same.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from hetopt.network import Network, radio
+from hetopt.network.model import USER_HEIGHT_M
+from hetopt.simulation.kernels.jit import helper
+from hetopt.simulation.kernels.lanes import fit, log2, polynomial, scrambled
+from hetopt.support.types import Array, Foreign
+
+PER_DB = math.log2(10) / 10  # The kernels' levels are logarithms to the base 2.
+
+_DEPTH = 22  # of −log2(1 − x²), at the last of the hash's 2^23 values
+
+
+def _over_x(t: Array) -> Array:
+    x = np.sqrt(-np.expm1(-_DEPTH * math.log(2) * t))
+    return math.sqrt(2) * special.erfinv(x) / x
+
+
+_QUANTILE = fit(_over_x, 7)
+
+
+def table(network: Network, tile_km: float) -> Array:
+    """A row for each tier, as `of_tier` reads it. Lengths are in tiles."""
+    alpha = network.column("path_loss_exponent")
+    level = PER_DB * radio.gain_db(network) - alpha * math.log2(tile_km)
+    rise = ((network.column("height_m") - USER_HEIGHT_M) / 1000 / tile_km) ** 2 + 1e-14
+    columns = (level, alpha / 2, rise, PER_DB * network.column("shadowing_db"))
+    return np.ascontiguousarray(np.column_stack(columns), np.float32)
+
+
+def keys(rng: np.random.Generator, count: int) -> Array:
+    """Random bits, as finite float32 values."""
+    return (rng.integers(2**32, size=count, dtype=np.uint32) & np.uint32(0xBFFFFFFF)).view(
+        np.float32
+    )
+
+
+@helper
+def of_tier(links: Array, j: int) -> tuple:
+    return links[j, 0], links[j, 1], links[j, 2], links[j, 3]
+
+
+@helper
+def normal(user: Foreign, station: Foreign) -> Foreign:
+    """A standard normal value for each pair of keys, good to 0.001."""
+    x = scrambled(user, station) - 3 + 2.0**-23
+    return x * polynomial(_QUANTILE, log2(1 - x * x) * (-1 / _DEPTH))
+
+
+@helper
+def gain(link: tuple, ground: Foreign, user: Foreign, station: Foreign) -> Foreign:
+    """log2 of the gain, where `ground` is the square of the distance along the ground."""
+    level, slope, rise, shadowing = link
+    return level - slope * log2(ground + rise) + shadowing * normal(user, station)

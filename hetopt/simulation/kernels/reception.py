@@ -1,0 +1,133 @@
+"""What a station receives from the other cells' users, on an uplink with real links."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from hetopt.simulation.kernels.jit import helper, kernel
+from hetopt.simulation.kernels.lanes import (
+    INDEX,
+    WIDTH,
+    exp2,
+    exponent,
+    if_equal,
+    if_less,
+    load,
+    log2,
+    mantissa,
+    positive,
+    spread,
+    store,
+    total,
+)
+from hetopt.simulation.kernels.link import gain, of_tier
+from hetopt.simulation.kernels.neighbours import Stations
+from hetopt.support.types import Array
+
+# Below this τI/S, a user's effect on ln C is taken as linear. That overstates it by under 1%.
+_FAINT = 0.01
+
+
+class Senders(NamedTuple):
+    """The users on one band, in order of tile, with WIDTH spare entries at the end."""
+
+    first: Array  # of each tile
+    x: Array
+    y: Array
+    key: Array
+    power: Array
+    turn: Array  # the share of the time for which each sends: one over its cell's users
+    station: Array
+
+
+class _Strong(NamedTuple):
+    """The users that are not faint at one station, as a linked list for each of their cells."""
+
+    cells: Array
+    head: Array
+    following: Array
+    power: Array
+
+
+@kernel
+def reception(
+    stations: Stations,
+    station_keys: Array,
+    senders: Senders,
+    users: Array,
+    links: Array,
+    reach: Array,
+    first: Array,
+    level: Array,
+) -> tuple[Array, Array]:
+    """τI/S and −ln C of each probe, from the users within reach of its station.
+
+    Station b has the probes from first[b] to first[b + 1]. `level` is log2 of each one's S/τ.
+    """
+    side, count = stations.side, len(senders.x)
+    ratio, loss = np.zeros(len(level), np.float32), np.zeros(len(level), np.float32)
+    strong = _Strong(
+        np.empty(len(users) + 1, np.int64), np.full(len(users), -1, np.int64),
+        np.empty(count, np.int64), np.empty(count, np.float32),
+    )  # fmt: skip
+    lanes = np.empty(WIDTH, np.float32)
+    for b in range(len(users)):
+        if first[b] == first[b + 1]:
+            continue
+        link, radius = of_tier(links, stations.tier[b]), reach[stations.tier[b]]
+        x, y, key, limit = stations.x[b], stations.y[b], station_keys[b], np.float32(radius**2)
+        weakest = level[first[b] : first[b + 1]].min()
+        everyone, faint, cells, listed = spread(0), spread(0), 0, 0
+        for row in range(math.floor(y - radius), math.floor(y + radius) + 1):
+            gap = max(abs(row + 0.5 - y) - 0.5, 0)
+            half = math.sqrt(max(radius**2 - gap**2, 0))
+            left, right = math.floor(x - half), math.floor(x + half)
+            for wrap in range(left // side, right // side + 1):
+                start = row % side * side
+                begin = senders.first[start + max(left - wrap * side, 0)]
+                end = senders.first[start + min(right - wrap * side + 1, side)]
+                to_x, to_y = np.float32(x - wrap * side), np.float32(y - row // side * side)
+                for i in range(begin, end, WIDTH):
+                    dx, dy = load(senders.x, i) - to_x, load(senders.y, i) - to_y
+                    ground = dx * dx + dy * dy
+                    got = gain(link, ground, load(senders.key, i), key) + load(senders.power, i)
+                    got = if_less(ground, limit, exp2(got - weakest), 0)
+                    got = if_equal(load(senders.station, i), b, 0, got)
+                    got = if_less(load(INDEX, 0), end - i, got, 0)
+                    part = got * load(senders.turn, i)
+                    everyone, faint = everyone + part, faint + if_less(_FAINT, got, 0, part)
+                    store(lanes, 0, got)
+                    marked = positive(got - _FAINT)
+                    while marked:
+                        lane = trailing_zeros(marked)
+                        marked &= marked - 1
+                        cell = np.uint32(senders.station[i + lane])
+                        strong.cells[cells] = cell
+                        cells += strong.head[cell] < 0
+                        strong.following[listed], strong.head[cell] = strong.head[cell], listed
+                        strong.power[listed] = lanes[lane]
+                        listed += 1
+        for i in range(first[b], first[b + 1], WIDTH):
+            scale = exp2(weakest - load(level, i))
+            store(ratio, i, scale * total(everyone))
+            store(loss, i, scale * total(faint) + _loss(strong, cells, users, scale))
+        for c in range(cells):
+            strong.head[strong.cells[c]] = -1
+    return ratio, loss
+
+
+@helper
+def _loss(strong: _Strong, cells: int, users: Array, scale: float) -> float:
+    """−Σ over the cells of ln(the mean of 1/(1 + τI/S) over their users)."""
+    product, doublings = spread(1), spread(0)
+    for c in range(cells):
+        cell = strong.cells[c]
+        clear, others, n = spread(0), users[cell], strong.head[cell]
+        while n >= 0:
+            clear = clear + 1 / (1 + scale * strong.power[n])
+            others, n = others - 1, strong.following[n]
+        product = product * ((clear + others) / users[cell])
+        product, doublings = mantissa(product), doublings + exponent(product)
+    return (log2(product) + doublings) * -math.log(2)
