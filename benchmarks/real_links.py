@@ -80,7 +80,9 @@ def keys() -> None:
     }
     for name, variant in variants.items():
         biases = (hetopt.solve(variant, *case).bias_db for case in CASES)
-        print(f"| {name}", *(f"{pico - macro:.0f}" for macro, pico in biases), sep=" | ", end=" |\n")
+        print(
+            f"| {name}", *(f"{pico - macro:.0f}" for macro, pico in biases), sep=" | ", end=" |\n"
+        )
 
 
 if __name__ == "__main__":

@@ -1,8 +1,10 @@
 """The simulator's time to a given precision, its scaling, and its intervals. About six minutes."""
 
+import sys
 import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from typing import Any
 
@@ -10,8 +12,6 @@ import baseline
 import numpy as np
 
 import hetopt
-import sys
-from functools import partial
 
 PAPER = hetopt.load("builtin:paper")
 BIAS_DB = (-1.467, 0)

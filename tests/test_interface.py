@@ -18,7 +18,9 @@ FUNCTIONS = [name for name in hetopt.__all__ if inspect.isfunction(getattr(hetop
 
 
 def holds(then, now):
-    old, new = then.get("arguments", []), now.get("arguments", [])
+    # The analysis "auto" is the paper's on every network that the first release could state.
+    then_and_now = (json.dumps(each.get("arguments", [])) for each in (then, now))
+    old, new = (json.loads(text.replace("auto", "paper")) for text in then_and_now)
     placed = [argument for argument in old if argument[1] != "KEYWORD_ONLY"]
     assert new[: len(placed)] == placed
     assert [argument for argument in old if argument not in new] == []

@@ -7,17 +7,19 @@ import itertools
 import json
 import math
 import re
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import CASES, random_network
+from helpers import CASES, random_network, with_tiers
 from readers import READERS
 
 import hetopt
 from hetopt.nlp import nl_file
 from hetopt.objectives import Expression, MeanRate, ProportionalFair
+from hetopt.theory import levels
 
 FORMULAS = {
     "downlink": ["proportional-fair", "proportional-fair:t0=1.5", "coverage", "mean-rate"],
@@ -38,7 +40,52 @@ NETWORKS = [
     random_network(4, 3, path_loss_exponent=4, power_control=0.5),
     random_network(5, 3, path_loss_exponent=4, power_control=1),
 ]
-matrix = pytest.mark.parametrize(("link", "spectrum", "analysis", "objective"), PROBLEMS)
+
+
+def with_radio(network, **top):
+    """Path loss, shadowing and noise. `top` adds keys, and `second` is t1's exponent."""
+    network = with_tiers(
+        network,
+        path_loss_db_at_1km=lambda tier: 150 - tier.power_dbm / 3,
+        shadowing_db=lambda tier: 3 + tier.density_per_km2,
+    )
+    network = network.with_value("t1.path_loss_exponent", top.pop("second", None))
+    return replace(network, user_noise_figure_db=9, **top)
+
+
+REAL = {
+    "noisy-paper": (with_radio(NETWORKS[0]), "paper"),
+    "noisy-refined": (with_radio(NETWORKS[0]), "refined"),
+    "exponents": (with_radio(NETWORKS[0], second=3.3), "refined"),
+    "adaptive": (
+        with_radio(NETWORKS[0], second=3.3, rate="adaptive", max_bits_per_hz=5),
+        "refined",
+    ),
+}
+# The objectives' numbers. All pairs would take minutes to read back.
+PAIRS = {
+    "noisy-paper": {"shared": (0, 1, 4), "orthogonal": (0, 2, 4)},
+    "noisy-refined": {"shared": (0, 3), "orthogonal": (1, 4)},
+    "exponents": {"shared": (0, 4), "orthogonal": (1, 2, 3)},
+    "adaptive": {"orthogonal": (0, 3)},
+}
+REAL_PROBLEMS = [
+    pytest.param(network, "downlink", spectrum, analysis, objective, id=f"{name}-{spectrum}-{n}")
+    for name, (network, analysis) in REAL.items()
+    for spectrum, numbers in PAIRS[name].items()
+    for n, objective in enumerate([*FORMULAS["downlink"], OWN])
+    if n in numbers
+]
+
+
+def on(*networks):
+    """The matrix on these ideal networks, and the problems with real links."""
+    ideal = [
+        pytest.param(network, *problem.values, id=f"{n}-{problem.id}")
+        for (n, network), problem in itertools.product(enumerate(networks), PROBLEMS)
+    ]
+    names = ("network", "link", "spectrum", "analysis", "objective")
+    return pytest.mark.parametrize(names, ideal + REAL_PROBLEMS)
 
 
 def close(value, analysis, objective):
@@ -56,6 +103,15 @@ def points(network, spectrum):
         yield {"user_share": share / share.sum(), "spectrum_share": band}
 
 
+def bias_variables(network, point):
+    """Those of a model in the biases, with the definitions that docs/embedding.md gives."""
+    if network.tiers[1].path_loss_exponent is None:
+        return {}
+    share = np.maximum(point["user_share"], 1e-30)
+    factors = levels.counts(network, levels.logs_for(network, share)) / share
+    return {"total_share": 1} | {f"bias_factor[t{k}]": v for k, v in enumerate(factors.tolist())}
+
+
 def label(component):
     return re.sub(r"\W", "_", component.name)
 
@@ -70,8 +126,7 @@ def embedded(network, link, spectrum, **how):
     return m
 
 
-@matrix
-@pytest.mark.parametrize("network", NETWORKS, ids=range(len(NETWORKS)))
+@on(*NETWORKS)
 def test_a_block_and_its_files_have_the_theorys_value(
     tmp_path, network, link, spectrum, analysis, objective
 ):
@@ -88,6 +143,8 @@ def test_a_block_and_its_files_have_the_theorys_value(
             m.city.component(key).set_values(
                 dict(zip(network.names, point[key].tolist(), strict=True))
             )
+        for variable, value in bias_variables(network, point).items():
+            m.city.find_component(variable).set_value(value)
         if wanted == -math.inf:
             with pytest.raises((ZeroDivisionError, ValueError)):
                 m.goal()
@@ -96,7 +153,17 @@ def test_a_block_and_its_files_have_the_theorys_value(
         variables = list(m.component_data_objects(pyo.Var))
         values = {name: v.value for v in variables for name in (v.name, label(v))}
         for suffix, read in readers.items():
-            assert read(values) == pytest.approx((m.goal(), 0), abs=1e-9), suffix
+            assert read(values)[0] == pytest.approx(m.goal(), abs=1e-9), suffix
+            assert read(values)[1] <= (1e-4 if bias_variables(network, point) else 1e-9)
+
+
+@pytest.mark.parametrize("objective", ["proportional-fair", "mean-rate"])
+def test_the_shared_adaptive_block_has_the_theorys_value(objective):
+    network = REAL["adaptive"][0]
+    m = embedded(network, "downlink", "shared", objective=objective)
+    m.density.fix()
+    value = hetopt.multistart(m, starts=1).objective
+    assert value == close(hetopt.solution_of(m.city).utility, "refined", objective)
 
 
 def exported_values(network, link, point):
@@ -106,6 +173,8 @@ def exported_values(network, link, point):
         for key, shares in point.items()
         for n, (name, share) in enumerate(zip(network.names, shares, strict=True), 1)
     }
+    for name, value in bias_variables(network, point).items():
+        values[re.sub(r"\[t(\d)\]", lambda k: f"_{int(k[1]) + 1}_t{k[1]}", name)] = value
     alpha, epsilon = network.path_loss_exponent, network.power_control
     s, p, h = hetopt.theory.unbiased_shares(network), 1 + alpha / 2, 0
     if link == "uplink":
@@ -118,8 +187,7 @@ def exported_values(network, link, point):
     return values | {"interference": s @ x ** (2 - p)}, terms
 
 
-@matrix
-@pytest.mark.parametrize("network", NETWORKS[1:3], ids=range(2))
+@on(*NETWORKS[1:3])
 def test_an_exported_file_has_the_theorys_value(
     tmp_path, network, link, spectrum, analysis, objective
 ):
@@ -161,6 +229,11 @@ def test_a_file_that_is_not_the_model_is_refused(old, new):
 @pytest.mark.parametrize("objective", [*FORMULAS["uplink"], OWN], ids=range(3))
 @pytest.mark.parametrize("network", [NETWORKS[n] for n in (1, 3, 4)], ids=range(3))
 def test_the_cvxpy_model_has_the_theorys_value(network, link, spectrum, objective):
+    for each in (network, with_radio(network))[: 1 + (link == "downlink")]:
+        compare_with_cvxpy(each, link, spectrum, objective)
+
+
+def compare_with_cvxpy(network, link, spectrum, objective):
     model = hetopt.cvxpy_model(network, link, spectrum, objective=objective)
     point = next(points(network, spectrum))
     held = [model.user_share == point["user_share"]]
@@ -170,11 +243,12 @@ def test_the_cvxpy_model_has_the_theorys_value(network, link, spectrum, objectiv
     assert value == pytest.approx(wanted, rel=1e-6, abs=1e-6)
 
 
-@matrix
-def test_a_solution_has_one_value_in_every_form(cli, link, spectrum, analysis, objective):
-    network, how = NETWORKS[0], {"analysis": analysis, "objective": objective}
-    found = hetopt.solve(network, link, spectrum, **how)
-    hetopt.sweep(network, {"bandwidth_mhz": [5, 20]}, link, spectrum, **how, output="s.csv")
+@on(NETWORKS[0])
+def test_a_solution_has_one_value_in_every_form(cli, network, link, spectrum, analysis, objective):
+    how = {"analysis": analysis, "objective": objective}
+    few = {"starts": 2} if network.user_noise_figure_db else {}  # Real links take longer.
+    found = hetopt.solve(network, link, spectrum, **how, **few)
+    hetopt.sweep(network, {"bandwidth_mhz": [5, 20]}, link, spectrum, **how, **few, output="s.csv")
     row = hetopt.read_table("s.csv").rows[1]
     keys = ("user_share", "bias_db", "spectrum_share")
     forms = [(row["utility"], *([row[f"{k}.{key}"] for k in network.names] for key in keys))]
@@ -184,7 +258,9 @@ def test_a_solution_has_one_value_in_every_form(cli, link, spectrum, analysis, o
     results = [found.to_dict(), hetopt.solution_of(m.city).to_dict()]
     if isinstance(objective, str):
         hetopt.save(network, "n.toml")
-        flags = (f"--{k}={v}" for k, v in {"link": link, "spectrum": spectrum, **how}.items())
+        flags = (
+            f"--{k}={v}" for k, v in {"link": link, "spectrum": spectrum, **how, **few}.items()
+        )
         command = ["solve", "n.toml", *flags]
         results += json.loads(cli(*command, "--json")[1])["results"]
         assert f"utility   {found.utility:.5f}" in cli(*command)[1]
@@ -197,8 +273,9 @@ def test_a_solution_has_one_value_in_every_form(cli, link, spectrum, analysis, o
 
 
 @pytest.mark.parametrize(("link", "spectrum"), CASES)
-def test_a_simulated_point_has_one_value_in_every_form(cli, link, spectrum):
-    network, case = NETWORKS[0], {"link": link, "spectrum": spectrum, "snapshots": 4}
+@pytest.mark.parametrize("network", [NETWORKS[0], REAL["adaptive"][0]], ids=["ideal", "real"])
+def test_a_simulated_point_has_one_value_in_every_form(cli, network, link, spectrum):
+    case = {"link": link, "spectrum": spectrum, "snapshots": 4}
     run = hetopt.simulate(network, bias_db=[-4, 0], **case)
     (row,) = hetopt.sweep(network, {"t0.bias_db": [-4]}, **case)
     hetopt.save(network, "n.toml")

@@ -25,7 +25,7 @@ class Typical:
 
     def __init__(self, m: Component, A: Array, net: Given) -> None:
         network, self._net = net.problem.network, net
-        self._z, self._powers = levels.nodes(network, step=0.7, depth=13)
+        self._z, self._powers = levels.nodes(network, step=0.55, depth=13)
         self._kernels = [Kernels(alpha, 1) for alpha in network.column("path_loss_exponent")]
         delta = levels.deltas(network)
         self._weights = delta[:, None] * self._powers * math.log(self._z[0] / self._z[1])

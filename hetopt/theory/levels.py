@@ -60,11 +60,13 @@ def counts(network: Network, logs: Array) -> Array:
     return np.exp(log_reach(network) + deltas(network) * logs)
 
 
-def nodes(network: Network, step: float = 0.4, depth: float = 26) -> tuple[Array, Array]:
+def nodes(network: Network, step: float = 0.3, depth: float = 26) -> tuple[Array, Array]:
     """The trapezoid rule in ln z: z at each node, and z^δ_j with a row for each tier."""
     delta = deltas(network)
     top = math.log(45 * len(delta))
-    t = np.arange(top / delta.min(), -depth / delta.min(), -step / delta.max())
+    # Noise falls off as z, and so faster than any tier's z^δ.
+    steepest = delta.max() if network.user_noise_figure_db is None else max(delta.max(), 0.6)
+    t = np.arange(top / delta.min(), -depth / delta.min(), -step / steepest)
     return np.exp(t), np.exp(np.outer(delta, t))
 
 
@@ -87,6 +89,6 @@ def logs_for(network: Network, share: Array) -> Array:
 
 def _per_count(network: Network) -> Callable[[Array], Array]:
     """From y to A_k / y_k = ∫ δ_k z^δ_k exp(−Σ M_j) d ln z."""
-    z, powers = nodes(network, 0.3, 32)
+    z, powers = nodes(network, depth=32)
     weights = powers.T * deltas(network) * math.log(z[0] / z[1])
     return lambda y: np.exp(-y @ powers) @ weights

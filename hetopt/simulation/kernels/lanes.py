@@ -135,6 +135,10 @@ def _exponent(builder: Foreign, a: Foreign) -> Foreign:
     return builder.sitofp(builder.sub(field, _INTS([127] * WIDTH)), _FLOATS)
 
 
+def _as_whole(builder: Foreign, a: Foreign) -> Foreign:
+    return builder.sitofp(builder.bitcast(a, _INTS), _FLOATS)
+
+
 def _mantissa(builder: Foreign, a: Foreign) -> Foreign:
     fraction = builder.and_(builder.bitcast(a, _INTS), _INTS([2**23 - 1] * WIDTH))
     return builder.bitcast(builder.or_(fraction, _INTS([127 << 23] * WIDTH)), _FLOATS)
@@ -164,6 +168,7 @@ floor = _unary(_floor)
 # A positive a is mantissa(a) · 2^exponent(a), with the mantissa in [1, 2).
 exponent = _unary(_exponent)
 mantissa = _unary(_mantissa)
+_bits = _unary(_as_whole)
 ldexp = _binary(_ldexp)
 # A hash of the bits of a and b, uniform on [2, 4).
 scrambled = _binary(_scrambled)
@@ -181,6 +186,9 @@ def fit(function: Callable[[Foreign], Foreign], degree: int) -> tuple[float, ...
 
 
 _LOG2 = fit(lambda t: np.log2(1 + t) / t, 5)  # error under 1e-5
+_BULGE = tuple(
+    np.polyfit(_M := np.linspace(1, 2, 200), np.log2(_M) - (_M - 1), 3) - np.array([0, 0, 0, 127])
+)
 _EXP2 = fit(np.exp2, 4)  # relative error under 4e-6
 
 
@@ -196,6 +204,13 @@ def polynomial(coefficients: Foreign, t: Foreign) -> Foreign:
 def log2(a: Foreign) -> Foreign:
     t = mantissa(a) - 1
     return exponent(a) + t * polynomial(_LOG2, t)
+
+
+@helper
+def rough_log2(a: Foreign) -> Foreign:
+    """Within 0.001, in half the time. A float's bits are its logarithm, but for a small bulge."""
+    m = mantissa(a)
+    return _bits(a) * 2.0**-23 + (((_BULGE[0] * m + _BULGE[1]) * m + _BULGE[2]) * m + _BULGE[3])
 
 
 @helper

@@ -11,7 +11,7 @@ from scipy import special
 from hetopt.network import Network, radio
 from hetopt.network.model import USER_HEIGHT_M
 from hetopt.simulation.kernels.jit import helper
-from hetopt.simulation.kernels.lanes import fit, log2, polynomial, scrambled
+from hetopt.simulation.kernels.lanes import fit, rough_log2, scrambled
 from hetopt.support.types import Array, Foreign
 
 PER_DB = math.log2(10) / 10  # The kernels' levels are logarithms to the base 2.
@@ -24,7 +24,7 @@ def _over_x(t: Array) -> Array:
     return math.sqrt(2) * special.erfinv(x) / x
 
 
-_QUANTILE = fit(_over_x, 7)
+_QUANTILE = tuple(np.array(fit(_over_x, 7)) * (-1 / _DEPTH) ** np.arange(7, -1, -1))
 
 
 def table(network: Network, tile_km: float) -> Array:
@@ -50,13 +50,19 @@ def of_tier(links: Array, j: int) -> tuple:
 
 @helper
 def normal(user: Foreign, station: Foreign) -> Foreign:
-    """A standard normal value for each pair of keys, good to 0.001."""
-    x = scrambled(user, station) - 3 + 2.0**-23
-    return x * polynomial(_QUANTILE, log2(1 - x * x) * (-1 / _DEPTH))
+    """A standard normal value for each pair of keys, good to 0.002 within ±4."""
+    x = scrambled(user, station) - 3
+    t, q = rough_log2(1 + 2.0**-21 - x * x), _QUANTILE
+    square = t * t  # Estrin's scheme, since the processor waits on a long chain.
+    high, low = (
+        (q[0] * t + q[1]) * square + (q[2] * t + q[3]),
+        (q[4] * t + q[5]) * square + (q[6] * t + q[7]),
+    )
+    return x * (high * (square * square) + low)
 
 
 @helper
 def gain(link: tuple, ground: Foreign, user: Foreign, station: Foreign) -> Foreign:
     """log2 of the gain, where `ground` is the square of the distance along the ground."""
     level, slope, rise, shadowing = link
-    return level - slope * log2(ground + rise) + shadowing * normal(user, station)
+    return level - slope * rough_log2(ground + rise) + shadowing * normal(user, station)

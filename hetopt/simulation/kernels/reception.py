@@ -72,14 +72,16 @@ def reception(
         np.empty(len(users) + 1, np.int64), np.full(len(users), -1, np.int64),
         np.empty(count, np.int64), np.empty(count, np.float32),
     )  # fmt: skip
-    lanes = np.empty(WIDTH, np.float32)
+    # Groups that hold a user who is not faint wait here: a branch would stall the loop.
+    room = 4 * count + 3 * WIDTH * (side + 3)
+    lanes, places = np.empty(room, np.float32), np.empty(room // WIDTH + 1, np.int64)
     for b in range(len(users)):
         if first[b] == first[b + 1]:
             continue
         link, radius = of_tier(links, stations.tier[b]), reach[stations.tier[b]]
         x, y, key, limit = stations.x[b], stations.y[b], station_keys[b], np.float32(radius**2)
         weakest = level[first[b] : first[b + 1]].min()
-        everyone, faint, cells, listed = spread(0), spread(0), 0, 0
+        everyone, faint, waiting = spread(0), spread(0), 0
         for row in range(math.floor(y - radius), math.floor(y + radius) + 1):
             gap = max(abs(row + 0.5 - y) - 0.5, 0)
             half = math.sqrt(max(radius**2 - gap**2, 0))
@@ -98,17 +100,10 @@ def reception(
                     got = if_less(load(INDEX, 0), end - i, got, 0)
                     part = got * load(senders.turn, i)
                     everyone, faint = everyone + part, faint + if_less(_FAINT, got, 0, part)
-                    store(lanes, 0, got)
-                    marked = positive(got - _FAINT)
-                    while marked:
-                        lane = trailing_zeros(marked)
-                        marked &= marked - 1
-                        cell = np.uint32(senders.station[i + lane])
-                        strong.cells[cells] = cell
-                        cells += strong.head[cell] < 0
-                        strong.following[listed], strong.head[cell] = strong.head[cell], listed
-                        strong.power[listed] = lanes[lane]
-                        listed += 1
+                    store(lanes, WIDTH * waiting, got)
+                    places[waiting] = i
+                    waiting += positive(got - _FAINT) != 0
+        cells = _listed(strong, lanes, places[:waiting], senders.station)
         for i in range(first[b], first[b + 1], WIDTH):
             scale = exp2(weakest - load(level, i))
             store(ratio, i, scale * total(everyone))
@@ -116,6 +111,24 @@ def reception(
         for c in range(cells):
             strong.head[strong.cells[c]] = -1
     return ratio, loss
+
+
+@helper
+def _listed(strong: _Strong, lanes: Array, places: Array, station: Array) -> int:
+    """Sort the users that are not faint by their cells, and count those."""
+    cells = listed = 0
+    for group in range(len(places)):
+        marked = positive(load(lanes, WIDTH * group) - _FAINT)
+        while marked:
+            lane = trailing_zeros(marked)
+            marked &= marked - 1
+            cell = np.uint32(station[places[group] + lane])
+            strong.cells[cells] = cell
+            cells += strong.head[cell] < 0
+            strong.following[listed], strong.head[cell] = strong.head[cell], listed
+            strong.power[listed] = lanes[WIDTH * group + lane]
+            listed += 1
+    return cells
 
 
 @helper
