@@ -2,7 +2,7 @@ from . import objectives, theory
 from .api.embed import cvxpy_model, pyomo_block, solution_of
 from .api.export import export
 from .api.multistart import multistart
-from .api.simulate import check, simulate
+from .api.simulate import check, sample_users, simulate
 from .api.solve import evaluate, solve
 from .errors import (
     HetoptError,
@@ -17,6 +17,7 @@ from .nlp.plugin import register_ipopt
 from .simulation.checker import Report
 from .simulation.estimate import Estimate
 from .simulation.run import Simulation
+from .simulation.sample import UserSample
 from .sites import Sites, read_sites
 from .solution import Solution
 from .studies.comparison import compare
@@ -28,7 +29,7 @@ __version__: str
 __all__ = [
     "Estimate", "HetoptError", "HetoptWarning", "InfeasibleError", "InputError", "Limits",
     "Network", "Report", "Simulation", "Sites", "Solution", "SolveError", "Table", "Tier",
-    "UnsuitableError", "check", "compare", "cvxpy_model", "evaluate", "export", "load",
-    "multistart", "objectives", "pyomo_block", "read_sites", "read_table", "register_ipopt", "save",
-    "simulate", "solution_of", "solve", "sweep", "theory", "tradeoff",
+    "UnsuitableError", "UserSample", "check", "compare", "cvxpy_model", "evaluate", "export",
+    "load", "multistart", "objectives", "pyomo_block", "read_sites", "read_table", "register_ipopt",
+    "sample_users", "save", "simulate", "solution_of", "solve", "sweep", "theory", "tradeoff",
 ]  # fmt: skip

@@ -9,6 +9,7 @@ import numpy as np
 
 from hetopt.errors import InputError, UnsuitableError
 from hetopt.network import Network, limits, radio
+from hetopt.network.standards import beyond_validity
 from hetopt.objectives import Coverage, Objective, ProportionalFair, parse
 from hetopt.support.types import (
     ANALYSES,
@@ -88,7 +89,10 @@ class Problem:
         """The problem that a user's arguments state."""
         _require_network(network)
         chosen, notes = choose(network, choice("link", link, LINKS), analysis)
-        idle = [f"{sentence}." for sentence in radio.idle_keys(network, link)]
+        idle = [
+            f"{sentence}."
+            for sentence in (*radio.idle_keys(network, link), *beyond_validity(network))
+        ]
         return cls(network, link, spectrum, chosen, parse(objective), (*notes, *idle))
 
     def __post_init__(self) -> None:

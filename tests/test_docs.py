@@ -55,6 +55,7 @@ def test_links_lead_somewhere(page):
         ("video_quality", r"quality 0.4\d+\nconfirmed"),
         ("small_cell_budget", r"utility -1.20\d, against -1.28"),
         ("buying_bandwidth", r"city: 60.0 MHz.*\nsuburb: 94.0 MHz"),
+        ("poisson_or_hexagons", r"hexagons: pico bias \d.*\nPoisson: pico bias \d"),
         ("one_bias_for_both_links", r"raises the geometric mean rate by 3\d%"),
     ],
 )

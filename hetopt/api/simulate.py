@@ -12,11 +12,12 @@ from hetopt.simulation import run
 from hetopt.simulation.checker import Report, judge
 from hetopt.simulation.policy import Policy
 from hetopt.simulation.protocol import whole_subcarriers
+from hetopt.simulation.sample import UserSample, sample
 from hetopt.solution import Solution
 from hetopt.solvers.trial import engine_for, other_optima, pilot, policy_of, space_for
 from hetopt.support.parallel import Pool
 from hetopt.support.types import Fading, Foreign, Link, Spectrum
-from hetopt.support.validation import number
+from hetopt.support.validation import number, whole
 
 if TYPE_CHECKING:
     from hetopt.sites import Sites
@@ -46,7 +47,7 @@ def simulate(
         link: "downlink" or "uplink".
         spectrum: "shared" or "orthogonal".
         user_share: Each tier's share of the users, in tier order.
-        bias_db: Or each tier's bias in dB. None or -inf switches a tier off.
+        bias_db: Or each tier's bias in dB. None or -inf switches a tier off. By default, no bias.
         spectrum_share: Each tier's share of orthogonal spectrum. By default, its user share.
         precision: The half-width of the utility's 95% interval. By default, 0.01.
         snapshots: Or a fixed number of snapshots.
@@ -70,16 +71,91 @@ def simulate(
         0.4
     """
     problem = Problem(network, link, spectrum, "simulated")
-    _, bias, band = arguments.point(network, spectrum, user_share, bias_db, spectrum_share)
     how = arguments.sampling(precision, snapshots, protocol)
-    if protocol == "paper":
-        if network.rate != "fixed":
-            raise UnsuitableError("the paper's protocol needs a fixed rate; leave the protocol out")
-        band = whole_subcarriers(band, problem.shared)
+    policy = _policy(problem, user_share, bias_db, spectrum_share, protocol)
     engine = engine_for(problem, seed, arguments.layout(sites), window_km2)
     with Pool(workers, client, engine.most_threads) as pool:
-        job = run.Job(engine, Policy(bias, band), protocol=protocol)
+        job = run.Job(engine, policy, protocol=protocol)
         return run.simulate(job, pool, how["precision"], how["snapshots"])
+
+
+def sample_users(
+    network: Network,
+    link: Link,
+    spectrum: Spectrum,
+    *,
+    users: int = 20_000,
+    user_share: Iterable[float] | None = None,
+    bias_db: Iterable[float | None] | None = None,
+    spectrum_share: Iterable[float] | None = None,
+    precision: float | None = None,
+    snapshots: int | None = None,
+    protocol: Fading = "averaged",
+    sites: "Sites | None" = None,
+    window_km2: float | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    client: Foreign = None,
+) -> UserSample:
+    """Draw typical users, for the distributions of their gain, SINR, load and rate.
+
+    Args:
+        network: The network, as `load` returns it.
+        link: "downlink" or "uplink".
+        spectrum: "shared" or "orthogonal".
+        users: How many, up to ten million.
+        user_share: Each tier's share of the users, in tier order.
+        bias_db: Or each tier's bias in dB. None or -inf switches a tier off. By default, no bias.
+        spectrum_share: Each tier's share of orthogonal spectrum. By default, its user share.
+        precision: Spread them over as many snapshots as `simulate` needs for this.
+        snapshots: Or over at least this many. By default, 64.
+        protocol: "averaged" takes the mean over fading, and "paper" draws it.
+        sites: Real stations, as `read_sites` returns them, in place of Poisson ones.
+        window_km2: The area of one snapshot.
+        seed: Of all random draws.
+        workers: Threads for simulation. By default, one for each core.
+        client: A `distributed.Client`, to run on its cluster.
+
+    Returns:
+        A `UserSample`, with the arrays `tier`, `load`, `coupling_gain_db`, `sinr_db`, `coverage`
+        and `rate_mbps`. Their plain quantiles are the network's.
+
+    Raises:
+        InputError: An argument is wrong, or the network is too large to simulate.
+
+    Example:
+        >>> users = hetopt.sample_users(hetopt.load("builtin:3gpp-uma"), "downlink", "shared")
+        >>> round(float(sorted(users.sinr_db)[len(users) // 2]))
+        6
+    """
+    problem, count = Problem(network, link, spectrum, "simulated"), whole("users", users, 1, 10**7)
+    how = arguments.sampling(precision, snapshots, protocol)
+    policy = _policy(problem, user_share, bias_db, spectrum_share, protocol)
+    engine = engine_for(problem, seed, arguments.layout(sites), window_km2, in_detail=True)
+    with Pool(workers, client, engine.most_threads) as pool:
+        snapshots = how["snapshots"]
+        if precision is not None:
+            job = run.Job(engine, policy, protocol=protocol)
+            snapshots = run.simulate(job, pool, how["precision"], None).snapshots
+        return sample(engine, policy, protocol, count, snapshots and (snapshots + 1) // 2, pool)
+
+
+def _policy(
+    problem: Problem,
+    user_share: Iterable[float] | None,
+    bias_db: Iterable[float | None] | None,
+    spectrum_share: Iterable[float] | None,
+    protocol: Fading,
+) -> Policy:
+    network = problem.network
+    if user_share is None and bias_db is None:
+        bias_db = [0] * len(network.tiers)
+    _, bias, band = arguments.point(network, problem.spectrum, user_share, bias_db, spectrum_share)
+    if protocol != "paper":
+        return Policy(bias, band)
+    if network.rate != "fixed":
+        raise UnsuitableError("the paper's protocol needs a fixed rate; leave the protocol out")
+    return Policy(bias, whole_subcarriers(band, problem.shared))
 
 
 def check(

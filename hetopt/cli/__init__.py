@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import NoReturn
 
 import click
@@ -49,12 +50,15 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     try:
         with warnings.catch_warnings(), progress_bars():
             warnings.simplefilter("default", HetoptWarning)
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_warning, [])
             commands.main(arguments, prog_name="hetopt")
     except HetoptError as error:
         say(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    say(f"warning: {message}")
+def _show_warning(shown: list[str], message: Warning | str, *_: object, **__: object) -> None:
+    """Once, though both reading a file and simulating it may give the same warning."""
+    if not any(earlier.endswith(str(message)) for earlier in shown):
+        shown.append(str(message))
+        say(f"warning: {message}")

@@ -6,22 +6,23 @@ import hetopt
 from hetopt.cli import options, sites
 from hetopt.cli.output import say, show, show_json
 from hetopt.errors import InputError, UnsuitableError
-from hetopt.network.file import models_folder
+from hetopt.network.file import builtin_file
 from hetopt.objectives import parse
 from hetopt.problem import cases, choose
-from hetopt.support.files import naming, write_text
-from hetopt.support.types import Value
-from hetopt.support.validation import number
-from hetopt.views import reports
+from hetopt.support.files import naming, require_writable, write_text
+from hetopt.support.types import Row, Value
+from hetopt.support.validation import number, whole
+from hetopt.views import plots, reports
 
 
 @click.command()
 @click.argument("file", default="network.toml", metavar="[FILE]")
-def init(file: str) -> None:
+@click.option(
+    "--from", "source", default="starter", metavar="NAME", help="A built-in network to copy."
+)
+def init(file: str, source: str) -> None:
     """Write a commented network file to edit. It never overwrites one."""
-    write_text(
-        file, (models_folder() / "starter.toml").read_text(encoding="utf-8"), overwrite=False
-    )
+    write_text(file, builtin_file(source).read_text(encoding="utf-8"), overwrite=False)
     say(f"Wrote {file}. Edit it, then run: hetopt solve {file} --check")
 
 
@@ -37,6 +38,9 @@ def init(file: str) -> None:
 @options.as_json
 @click.option("--sites", "site_list", metavar="SITES.csv", help="Check on these real sites.")
 @click.option("--map", "map_file", metavar="FILE.png", help="Draw their cells before and after.")
+@click.option(
+    "--plot", metavar="FILE.png", help="Draw users' SINR, rate and load, before and after."
+)
 @sites.reading
 def solve(
     file: str,
@@ -48,6 +52,7 @@ def solve(
     as_json: bool,
     site_list: str | None,
     map_file: str | None,
+    plot: str | None,
     **chosen: Value,
 ) -> None:
     """Find the best biases and spectrum shares. Without FILE, for the paper's network."""
@@ -61,6 +66,7 @@ def solve(
         sites.require_map(map_file, layout)
     chosen["solver_options"] = options.of_solver(chosen)
     _refuse_bad_options(chosen)
+    plots.require_picture(plot)
     wanted = cases(link, spectrum)
     solutions, missing = [], {}
     for case in wanted:
@@ -94,6 +100,21 @@ def solve(
             )
     if map_file is not None:
         sites.draw_before_and_after(layout, checked, map_file)
+    if plot is not None:
+        from hetopt.views import distributions
+
+        del how["tolerance"]
+        with naming(file):
+            distributions.draw([_before_and_after(s, how) for s in solutions], plot)
+        say(f"Wrote {plot}")
+
+
+def _before_and_after(s: "hetopt.Solution", how: Row) -> dict[str, "hetopt.UserSample"]:
+    best: Row = {"bias_db": s.bias_db, "spectrum_share": s.spectrum_share}
+    return {
+        name: hetopt.sample_users(s.network, s.link, s.spectrum, **policy, **how)
+        for name, policy in (("no bias", {}), ("optimum", best))
+    }
 
 
 def _refuse_bad_options(chosen: dict[str, Value]) -> None:
@@ -116,6 +137,11 @@ def _refuse_bad_options(chosen: dict[str, Value]) -> None:
 @click.option("--bias-db", metavar="B,B", help="Or each tier's bias; off switches a tier off.")
 @click.option("--spectrum-share", metavar="S,S", help="Orthogonal. By default, the user shares.")
 @options.sampling
+@click.option(
+    "--users", type=int, default=20_000, show_default=True, help="To sample for percentiles."
+)
+@click.option("--output", "-o", metavar="FILE.csv", help="Write those users here.")
+@click.option("--plot", metavar="FILE.png", help="Draw their SINR, rate and load.")
 @click.option("--window-km2", type=float, help="The area of one snapshot.")
 @options.seed
 @options.workers
@@ -129,18 +155,47 @@ def simulate(
     as_json: bool,
     scheduler: str | None,
     site_list: str | None,
+    users: int,
+    output: str | None,
+    plot: str | None,
     **chosen: Value,
 ) -> None:
-    """Measure what users get under given shares or biases."""
+    """Measure what users get under given shares or biases. By default, without bias."""
+    from hetopt.simulation.sample import QUANTITIES, percentiles
+    from hetopt.studies.table import save_columns
+    from hetopt.views import distributions
+
+    whole("--users", users, 1, 10**7)
+    plots.require_picture(plot)
+    if output is not None:
+        require_writable(output)
     network, layout = hetopt.load(file, encoding=encoding), sites.read(site_list, encoding, chosen)
     for key in ("user_share", "bias_db", "spectrum_share"):
         chosen[key] = options.numbers("--" + key.replace("_", "-"), chosen[key])
     with options.dask_client(scheduler) as client, naming(file):
         run = hetopt.simulate(network, sites=layout, client=client, **chosen)
+        chosen |= {"precision": None, "snapshots": min(run.snapshots, 64)}
+        try:
+            sample = hetopt.sample_users(
+                network, users=users, sites=layout, client=client, **chosen
+            )
+        except InputError as error:  # Sampling takes more memory than the ideal model's means do.
+            if output or plot:
+                raise
+            sample = None
+            say(f"warning: no percentiles: {error}")
     if as_json:
-        show_json(run.to_dict())
+        show_json({**run.to_dict(), "percentiles": percentiles(sample) if sample else None})
     else:
-        show(reports.simulation(run))
+        show([*reports.simulation(run), *(distributions.lines(sample) if sample else ())])
+    if sample and output:
+        columns = {"tier": [sample.names[k] for k in sample.tier]}
+        columns |= {key: getattr(sample, key).tolist() for key in QUANTITIES}
+        save_columns(columns, output)
+        say(f"Wrote {output}")
+    if sample and plot:
+        distributions.draw([{"": sample}], plot)
+        say(f"Wrote {plot}")
 
 
 @click.command()

@@ -12,6 +12,7 @@ from hetopt.errors import HetoptWarning, InputError
 from hetopt.network import radio
 from hetopt.network.model import Network
 from hetopt.network.slips import unit_slips
+from hetopt.network.standards import beyond_validity
 from hetopt.support.files import FilePath, open_text, write_text
 from hetopt.support.types import Value
 from hetopt.support.validation import choice, shown
@@ -39,6 +40,11 @@ def models_folder() -> Path:
     return package / "_models" if (package / "_models").is_dir() else package.parent / "models"
 
 
+def builtin_file(name: str) -> Path:
+    files = {file.stem: file for file in sorted(models_folder().rglob("*.toml"), reverse=True)}
+    return files[choice("built-in network", name.removeprefix(BUILTIN), files)]
+
+
 def load(path: FilePath, *, encoding: str | None = None) -> Network:
     """Read a network file. A value that looks like a slip of units gets a warning.
 
@@ -58,12 +64,11 @@ def load(path: FilePath, *, encoding: str | None = None) -> Network:
     """
     builtin = isinstance(path, str) and path.startswith(BUILTIN)
     if builtin:
-        files = {file.stem: file for file in sorted(models_folder().rglob("*.toml"), reverse=True)}
-        path = files[choice("built-in network", str(path).removeprefix(BUILTIN), files)]
+        path = builtin_file(str(path))
     with open_text(path, MAX_BYTES, encoding) as text:
         network = Network.from_dict(_parse(text.read()))
     if not builtin:
-        for slip in (*unit_slips(network), *radio.idle_keys(network)):
+        for slip in (*unit_slips(network), *radio.idle_keys(network), *beyond_validity(network)):
             warnings.warn(f"{os.fspath(path)}: {slip}", HetoptWarning, stacklevel=2)
     return network
 

@@ -6,12 +6,12 @@ import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import MISSING, asdict, dataclass, fields, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, get_args
 
 import numpy as np
 
 from hetopt.errors import InputError
-from hetopt.support.types import RATES, Array, Rate, Row, Value
+from hetopt.support.types import RATES, Antenna, Array, Placing, Propagation, Rate, Row, Value
 from hetopt.support.validation import choice, number, settle, shown, suggestion, whole
 
 FORMAT = 1
@@ -39,7 +39,14 @@ _TIER_RANGES = {
     "height_m": (0, 1000),
     "hotspot_user_share": (0, 1),
     "hotspot_radius_m": (0, 10_000),
+    "sectors": (1, 3),
+    "antenna_elements": (1, 64),
+    "tilt_deg": (-90, 90),
+    "min_user_distance_m": (0, 10_000),
+    "min_site_distance_m": (0, 10_000),
+    "min_other_site_distance_m": (0, 10_000),
 }
+_TIER_WORDS = {"layout": Placing, "propagation": Propagation, "antenna": Antenna}
 _NETWORK_RANGES = {
     "bandwidth_mhz": (1e-12, 1e12),
     "path_loss_exponent": (2, 10),
@@ -52,9 +59,15 @@ _NETWORK_RANGES = {
     "max_bits_per_hz": (0.01, 100),
     "uplink_rate_efficiency": (0.01, 1),
     "uplink_max_bits_per_hz": (0.01, 100),
+    "carrier_ghz": (0.01, 300),
+    "indoor_user_share": (0, 1),
+    "wall_loss_db": (0, 100),
+    "shadowing_correlation": (0, 1),
 }
 _OPEN_BELOW = ("path_loss_exponent", "hotspot_radius_m")
-TIER_KEYS = (*_TIER_RANGES, *_DECIBELS, *(linear for linear, *_ in _DECIBELS.values()))
+_WHOLE = ("sectors", "antenna_elements")
+TIER_NUMBERS = (*_TIER_RANGES, *_DECIBELS, *(linear for linear, *_ in _DECIBELS.values()))
+TIER_KEYS = (*TIER_NUMBERS, *_TIER_WORDS)
 NETWORK_NUMBERS = tuple(_NETWORK_RANGES)
 NETWORK_KEYS = (*NETWORK_NUMBERS, "rate")
 USER_HEIGHT_M = 1.5
@@ -64,7 +77,7 @@ USER_HEIGHT_M = 1.5
 class Tier:
     """One tier of base stations. Give the power and the target SIR in one spelling each.
 
-    docs/networks.md explains the keys. Under an adaptive rate the target may be left out.
+    docs/networks.md leads to every key. Under an adaptive rate the target may be left out.
     """
 
     name: str
@@ -83,6 +96,15 @@ class Tier:
     height_m: float
     hotspot_user_share: float
     hotspot_radius_m: float
+    layout: Placing
+    propagation: Propagation
+    antenna: Antenna
+    sectors: int
+    antenna_elements: int
+    tilt_deg: float
+    min_user_distance_m: float
+    min_site_distance_m: float
+    min_other_site_distance_m: float
 
     def __init__(
         self,
@@ -105,14 +127,36 @@ class Tier:
         height_m: float = USER_HEIGHT_M,
         hotspot_user_share: float = 0.0,
         hotspot_radius_m: float = 40.0,
+        layout: Placing = "poisson",
+        propagation: Propagation = "power-law",
+        antenna: Antenna = "omni",
+        sectors: int = 1,
+        antenna_elements: int = 1,
+        tilt_deg: float = 0.0,
+        min_user_distance_m: float = 0.0,
+        min_site_distance_m: float = 0.0,
+        min_other_site_distance_m: float = 0.0,
     ) -> None:
         given = locals()
         settle(self, name=tier_name(name))
         try:
             settle(self, **_checked(given, _TIER_RANGES, TIER_DEFAULTS))
             settle(self, **{k: _decibels(k, given[k], given[v[0]]) for k, v in _DECIBELS.items()})
+            settle(self, **{k: choice(k, given[k], get_args(v)) for k, v in _TIER_WORDS.items()})
+            self._require_consistent()
         except InputError as error:
             raise InputError(f"tier {shown(name)}: {error}") from None
+
+    def _require_consistent(self) -> None:
+        if self.sectors == 2:
+            raise InputError("sectors must be 1 or 3")
+        if self.sectors > 1 and self.antenna == "omni":
+            raise InputError('sectors need a pattern; add antenna = "38.901" or "36.814"')
+        for key in ("path_loss_exponent", "path_loss_db_at_1km", "shadowing_db"):
+            if self.propagation != "power-law" and getattr(self, key):
+                raise InputError(
+                    f"the propagation {self.propagation} sets {key}; remove one of them"
+                )
 
     @property
     def power_w(self) -> float:
@@ -159,6 +203,10 @@ class Network:
     max_bits_per_hz: float | None = None
     uplink_rate_efficiency: float | None = None
     uplink_max_bits_per_hz: float | None = None
+    carrier_ghz: float | None = None
+    indoor_user_share: float = 0.0
+    wall_loss_db: float = 0.0
+    shadowing_correlation: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.tiers, Sequence) or not all(isinstance(t, Tier) for t in self.tiers):
@@ -179,6 +227,13 @@ class Network:
                 f"the tiers' hotspot_user_share add up to {crowded:g}; each is a share of all "
                 "users, so bring their sum down to 1"
             )
+        if self.indoor_user_share and self.carrier_ghz is None:
+            raise InputError("indoor_user_share needs carrier_ghz, which sets the walls' loss")
+        layouts = [tier.layout for tier in self.tiers]
+        if layouts.count("hexagonal") > 1:
+            raise InputError('only one tier can have layout = "hexagonal"; use "per-sector"')
+        if "per-sector" in layouts and "hexagonal" not in layouts:
+            raise InputError('layout = "per-sector" needs a tier with layout = "hexagonal"')
 
     def _completed(self, tier: Tier) -> Tier:
         """The tier with what only the whole network can supply or require."""
@@ -188,11 +243,19 @@ class Network:
             "noise_figure_db": tier.noise_figure_db,
         }
         for key, value in absolute.items():
-            if value is not None and not tier.path_loss_db_at_1km:
+            if (
+                value is not None
+                and tier.propagation == "power-law"
+                and not tier.path_loss_db_at_1km
+            ):
                 raise InputError(
                     f"tier {shown(tier.name)}: {key} needs path_loss_db_at_1km; add that, such as "
                     "128.1 for 3GPP's macro"
                 )
+        if tier.propagation.startswith("38.901") and self.carrier_ghz is None:
+            raise InputError(
+                f"tier {shown(tier.name)}: {tier.propagation} needs carrier_ghz; add it"
+            )
         if tier.target_sir_db is not None:
             return tier
         if self.rate == "fixed":
@@ -256,18 +319,25 @@ class Network:
         return replace(self, tiers=tiers)
 
 
-TIER_DEFAULTS = {k: v for k, v in (Tier.__init__.__kwdefaults__ or {}).items() if k in _TIER_RANGES}
+TIER_DEFAULTS = {
+    k: v
+    for k, v in (Tier.__init__.__kwdefaults__ or {}).items()
+    if k in _TIER_RANGES or k in _TIER_WORDS
+}
 NETWORK_DEFAULTS = {f.name: f.default for f in fields(Network) if f.default is not MISSING}
 
 
 def _checked(given: Row, ranges: Mapping[str, tuple[float, float]], defaults: Row) -> Row:
     """The values within their ranges. None stands for an optional key's default."""
-    return {
-        key: defaults[key]
-        if given[key] is None and key in defaults and key not in SHARE_LIMITS
-        else number(key, given[key], *ends, above=key in _OPEN_BELOW)
-        for key, ends in ranges.items()
-    }
+    checked: dict[str, Value] = {}
+    for key, (low, high) in ranges.items():
+        if given[key] is None and key in defaults and key not in SHARE_LIMITS:
+            checked[key] = defaults[key]
+        elif key in _WHOLE:
+            checked[key] = whole(key, given[key], int(low), int(high))
+        else:
+            checked[key] = number(key, given[key], low, high, above=key in _OPEN_BELOW)
+    return checked
 
 
 def _stated(values: Row, defaults: Row) -> dict[str, Value]:

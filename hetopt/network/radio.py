@@ -9,7 +9,13 @@ from hetopt.support.types import Array, Link
 THERMAL_NOISE_DBM_PER_HZ = -174
 BLOCK_MHZ = 0.18
 
-_SIMULATED_ONLY = ("hotspot_user_share", "height_m")
+# With any of these, a network is simulated in a finite world that wraps around, as 3GPP's are.
+_OF_SCENARIOS = (
+    "layout", "propagation", "sectors", "antenna", "antenna_elements", "min_user_distance_m",
+    "min_site_distance_m", "min_other_site_distance_m", "indoor_user_share", "wall_loss_db",
+    "shadowing_correlation",
+)  # fmt: skip
+_SIMULATED_ONLY = (*_OF_SCENARIOS, "hotspot_user_share", "height_m")
 
 
 def has_one_exponent(network: Network) -> bool:
@@ -61,6 +67,9 @@ def departures(network: Network) -> Iterator[tuple[str, str]]:
 
 def _changed(network: Network, *keys: str) -> Iterator[tuple[str, str]]:
     for key in keys:
+        if key not in TIER_DEFAULTS:
+            yield from [(key, key)] * (getattr(network, key) != NETWORK_DEFAULTS[key])
+            continue
         usual = TIER_DEFAULTS[key], network.path_loss_exponent if "exponent" in key else None
         for tier in network.tiers:
             if getattr(tier, key) not in usual:
@@ -69,6 +78,11 @@ def _changed(network: Network, *keys: str) -> Iterator[tuple[str, str]]:
 
 def is_ideal(network: Network) -> bool:
     return not any(departures(network))
+
+
+def scenario_field(network: Network) -> str | None:
+    """A field that makes the network a scenario, with a world of its own."""
+    return next((field for _, field in _changed(network, *_OF_SCENARIOS)), None)
 
 
 def beyond_formulas(network: Network) -> str | None:
@@ -88,6 +102,12 @@ def idle_keys(network: Network, link: Link | None = None) -> Iterator[str]:
         changed = getattr(network, key) != NETWORK_DEFAULTS[key]
         if changed and key.endswith(("efficiency", "per_hz")) and network.rate == "fixed":
             yield f'{key} has no effect without rate = "adaptive"'
+    modelled = any(tier.propagation != "power-law" for tier in network.tiers)
+    if network.carrier_ghz is not None and not (modelled or network.indoor_user_share):
+        yield "carrier_ghz has no effect without a tier's propagation, or indoor_user_share"
+    for tier in network.tiers:
+        if tier.tilt_deg and tier.antenna != "36.814" and tier.antenna_elements == 1:
+            yield f"{tier.name}.tilt_deg has no effect without antenna_elements"
     if network.p0_dbm is None and link != "downlink":
         if network.max_user_power_dbm is not None:
             yield "max_user_power_dbm has no effect without p0_dbm"

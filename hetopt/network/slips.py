@@ -19,7 +19,9 @@ def unit_slips(network: Network) -> Iterator[str]:
         yield f"p0_dbm = {network.p0_dbm:g} is very high; it is for one block, and usually near -90"
     if (most := network.max_user_power_dbm) is not None and 0 < most < 5:
         yield f"max_user_power_dbm = {most:g} looks like watts; 0.2 W is 23"
-    losses = network.column("path_loss_db_at_1km")
+    has_losses = any(
+        t.path_loss_db_at_1km >= 75 or t.propagation != "power-law" for t in network.tiers
+    )
     for tier, alpha in zip(network.tiers, network.column("path_loss_exponent"), strict=True):
         where = f"tier {shown(tier.name)}"
         if tier.density_per_km2 < 0.001:
@@ -35,7 +37,7 @@ def unit_slips(network: Network) -> Iterator[str]:
                 f"{where}: path_loss_db_at_1km = {loss:g} looks like the loss at 1 m; at 1 km that "
                 f"is {loss + 30 * alpha:.4g}"
             )
-        if loss == 0 and losses.max() >= 75:
+        if loss == 0 and tier.propagation == "power-law" and has_losses:
             yield f"{where} has no path_loss_db_at_1km, so it drowns the tiers that have one"
         if tier.antenna_gain_dbi > 35:
             yield f"{where}: antenna_gain_dbi = {tier.antenna_gain_dbi:g} looks like a linear ratio"

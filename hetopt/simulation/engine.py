@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -11,11 +12,15 @@ from hetopt.network import radio
 from hetopt.simulation.kernels.association import associate
 from hetopt.simulation.kernels.downlink import downlink
 from hetopt.simulation.kernels.far import far_table
+from hetopt.simulation.kernels.link import PER_DB
 from hetopt.simulation.kernels.uplink import fill_cells, uplink
 from hetopt.simulation.policy import Policy, cell_weights
 from hetopt.simulation.real_links import RealLinks
 from hetopt.simulation.users import Users
 from hetopt.simulation.window import MAX_BYTES, SITES_WITHIN_REACH, Snapshot, Window
+from hetopt.simulation.window_links import WindowLinks
+from hetopt.simulation.world import World
+from hetopt.simulation.world_links import WorldLinks
 from hetopt.support.types import Array, Foreign, Link, Spectrum
 
 # Independent streams of snapshots from one seed. A value is never measured on the draws that
@@ -33,7 +38,7 @@ Drawn = Foreign  # a `Snapshot` of the ideal model, or else `Surveyed`
 class Engine:
     """One case of one network. A batch, its unit of work, is one pair of snapshots."""
 
-    window: Window
+    window: Window | World
     link: Link
     spectrum: Spectrum
     seed: int
@@ -54,8 +59,14 @@ class Engine:
     @cached_property
     def real(self) -> RealLinks | None:
         """None for the ideal model, which has faster kernels of its own."""
-        ideal = radio.is_ideal(self.window.network)
-        return None if ideal else RealLinks(self.window, self.link, self.spectrum)
+        if isinstance(self.window, World):
+            return WorldLinks(self.window, self.link, self.spectrum)
+        return None if self.window.ideal else WindowLinks(self.window, self.link, self.spectrum)
+
+    @property
+    def _plane(self) -> Window:
+        """The ideal model's window."""
+        return cast(Window, self.window)
 
     def draw(self, rng: np.random.Generator) -> Iterator[Drawn]:
         """One batch, worked out as far as no policy matters."""
@@ -69,22 +80,25 @@ class Engine:
         network = self.window.network
         probed: Iterable[tuple[Array, ...]]
         if self.real is None:
-            weight = cell_weights(network, policy.bias_db) / (math.pi * self.window.tile_km**2)
+            weight = cell_weights(network, policy.bias_db) / (math.pi * self._plane.tile_km**2)
             reach, far = self._reach(weight), far_table(radio.exponent(network))
             probed = (self.probe(snapshot, weight, reach, far, _FAINT) for snapshot in snapshots)
         else:
             probed = (self.real.probe(seen, policy) for seen in snapshots)
-        tier, load, log_coverage, *sinr = map(np.concatenate, zip(*probed, strict=True))
+        tier, load, log_coverage, *more = map(np.concatenate, zip(*probed, strict=True))
         log_rate = np.log(self.peak_rate(policy).take(tier) / load)
         if network.rate == "fixed":
             log_rate = log_rate + log_coverage
         else:
             efficiency, _ = radio.efficiency_and_ceiling(network, self.link)
-            bits = efficiency / math.log(2) * np.log1p(sinr[0])
+            bits = efficiency / math.log(2) * np.log1p(more[0])
             log_rate = log_rate + np.log(np.minimum(bits / self._most_bits, 1))
-        crowd = network.users_per_km2 / network.column("density_per_km2")
+        crowd = (
+            network.users_per_km2 / network.column("density_per_km2") / network.column("sectors")
+        )
+        detail = (more[0], more[1] / PER_DB) if more else ()
         return Users(
-            network.names, tier, load, log_coverage, log_rate, policy.spectrum_share, crowd
+            network.names, tier, load, log_coverage, log_rate, policy.spectrum_share, crowd, *detail
         )
 
     def peak_rate(self, policy: Policy) -> Array:
@@ -112,7 +126,7 @@ class Engine:
         if self.link == "downlink":
             power = network.column("power_w")
             strength = (power / power.max()) ** (1 / a)
-            logs = downlink(*points, a, shared, target, strength, self.window.density, reach, far)
+            logs = downlink(*points, a, shared, target, strength, self._plane.density, reach, far)
         else:
             cells = fill_cells(*points, users, epsilon)
             logs = uplink(*points, cells, a, epsilon, shared, target, reach, far, faint)
@@ -120,11 +134,11 @@ class Engine:
         return stations.tier.take(station), users.take(station) + 1, logs[counted]
 
     def _reach(self, weight: Array) -> Array:
-        density = self.window.density
+        density = self._plane.density
         area = _WITHIN_REACH[self.link] / density
         if self.link == "uplink":
             # Large cells shape their neighbours' sizes and powers over about this distance.
             area = np.maximum(area, 10 * math.pi * weight.max())
         if self.window.layout is not None:
             area = np.maximum(area, SITES_WITHIN_REACH / density.sum())
-        return np.minimum(np.sqrt(area / math.pi), self.window.side / 2)
+        return np.minimum(np.sqrt(area / math.pi), self._plane.side / 2)

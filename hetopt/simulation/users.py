@@ -19,3 +19,6 @@ class Users:
     log_rate: Array
     spectrum_share: Array
     users_per_station: Array  # of each tier, if it had all users
+    # Without fading, and only with real links:
+    sinr: Array | None = None
+    gain_db: Array | None = None

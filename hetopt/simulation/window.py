@@ -59,8 +59,11 @@ class Window:
         link: Link,
         area_km2: float | None = None,
         layout: Layout | None = None,
+        in_detail: bool = False,
     ) -> None:
-        self.network, self.layout, ideal = network, layout, radio.is_ideal(network)
+        """`in_detail` treats even an ideal network as one with real links, to learn its SINRs."""
+        self.network, self.layout = network, layout
+        self.ideal = ideal = radio.is_ideal(network) and not in_detail
         self._grid = _PROBES[link if ideal else "real"]
         self._uniform = max(1 - network.column("hotspot_user_share").sum(), 0)
         density = network.column("density_per_km2")

@@ -1,17 +1,22 @@
 """A problem and its solutions, in the simulator's terms."""
 
 import math
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
+from hetopt.errors import HetoptWarning, UnsuitableError
+from hetopt.network import radio
 from hetopt.network.layout import Layout
+from hetopt.network.standards import beyond_validity
 from hetopt.objectives import Objective
 from hetopt.problem import Problem
 from hetopt.simulation.engine import SEARCH, Engine
 from hetopt.simulation.policy import Policy
 from hetopt.simulation.search import Space
 from hetopt.simulation.window import Window
+from hetopt.simulation.world import World
 from hetopt.solution import Solution
 from hetopt.support.validation import whole
 
@@ -22,9 +27,22 @@ _UNMOVED = 1e-5
 
 
 def engine_for(
-    problem: Problem, seed: int, layout: Layout | None, window_km2: float | None = None
+    problem: Problem,
+    seed: int,
+    layout: Layout | None,
+    window_km2: float | None = None,
+    in_detail: bool = False,
 ) -> Engine:
-    window = Window(problem.network, problem.link, window_km2, layout)
+    network, link = problem.network, problem.link
+    window: Window | World
+    if not (field := radio.scenario_field(network)):
+        window = Window(network, link, window_km2, layout, in_detail)
+    elif layout is None:
+        window = World(network, link, window_km2)
+    else:
+        raise UnsuitableError(f"a site list cannot be simulated with {field}; remove one of them")
+    for sentence in beyond_validity(network):
+        warnings.warn(sentence, HetoptWarning, stacklevel=3)
     return Engine(window, problem.link, problem.spectrum, whole("seed", seed, 0))
 
 

@@ -10,7 +10,7 @@ from itertools import zip_longest
 from typing import TextIO
 
 from hetopt.errors import InputError
-from hetopt.network.model import NETWORK_NUMBERS, TIER_KEYS, Limits
+from hetopt.network.model import NETWORK_NUMBERS, TIER_NUMBERS, Limits
 from hetopt.simulation.estimate import Estimate
 from hetopt.studies.sheet import could_be_thousands, folded, number_in, read_sheet
 from hetopt.support.files import FilePath, open_text, write_text
@@ -34,7 +34,7 @@ _NUMBERS = re.compile(
     r"(utility|coverage|(mean|edge)_rate_mbps|zero_rate_share|first|second)(_low|_high)?"
     r"|formula_utility|bound|best_known|gap|violation|(build|solve)_seconds|weight_of_first"
     rf"|{'|'.join(NETWORK_NUMBERS)}|limits\.({'|'.join(field.name for field in fields(Limits))})"
-    rf"|.+\.(bias_db|(measured_)?(user|spectrum)_share|{'|'.join(TIER_KEYS)})"
+    rf"|.+\.(bias_db|(measured_)?(user|spectrum)_share|{'|'.join(TIER_NUMBERS)})"
 )
 _SPREADSHEET_ERROR = re.compile(r"#[^\W\d][\w/]*[?!]|#N/A|#NV|Err:\d+")
 _AS_GENERAL = "give the column the format General and save it again, or remove the row"
@@ -65,11 +65,15 @@ class Table:
 
     def save(self, path: FilePath) -> None:
         """Write the table as CSV."""
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(map(_written, self.columns))
-        writer.writerows([_written(row[name]) for name in self.columns] for row in self.rows)
-        write_text(path, text.getvalue())
+        save_columns({name: self.column(name) for name in self.columns}, path)
+
+
+def save_columns(columns: Mapping[str, Iterable[Cell]], path: FilePath) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_written, columns))
+    writer.writerows(map(_written, row) for row in zip(*columns.values(), strict=True))
+    write_text(path, text.getvalue())
 
 
 def table_of(rows: Sequence[Row], columns: Sequence[str] = ()) -> Table:

@@ -10,6 +10,9 @@ Spectrum = Literal["shared", "orthogonal"]
 Analysis = Literal["paper", "refined", "simulated"]
 Choice = Literal["auto", Analysis]  # the argument `analysis`
 Rate = Literal["fixed", "adaptive"]
+Placing = Literal["poisson", "hexagonal", "per-sector"]  # the key `layout`
+Propagation = Literal["power-law", "38.901-uma", "38.901-umi", "36.814-macro", "36.814-pico"]
+Antenna = Literal["omni", "38.901", "36.814"]
 Fading = Literal["averaged", "paper"]  # the argument `protocol`
 
 LINKS: tuple[Link, ...] = get_args(Link)

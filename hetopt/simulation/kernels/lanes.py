@@ -125,9 +125,12 @@ def _sum(builder: Foreign, a: Foreign) -> Foreign:
     return builder.extract_element(a, _I32(0))
 
 
-def _floor(builder: Foreign, a: Foreign) -> Foreign:
-    kind, name = ir.FunctionType(_FLOATS, [_FLOATS]), f"llvm.floor.v{WIDTH}f32"
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a])
+def _native(function: str) -> Foreign:
+    def emit(builder: Foreign, a: Foreign) -> Foreign:
+        kind, name = ir.FunctionType(_FLOATS, [_FLOATS]), f"llvm.{function}.v{WIDTH}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a])
+
+    return _unary(emit)
 
 
 def _exponent(builder: Foreign, a: Foreign) -> Foreign:
@@ -164,7 +167,7 @@ def _positive(builder: Foreign, a: Foreign) -> Foreign:
 
 spread = _unary(lambda _, a: a)
 total = _unary(_sum, types.float32)
-floor = _unary(_floor)
+floor, sqrt, size = map(_native, ("floor", "sqrt", "fabs"))
 # A positive a is mantissa(a) · 2^exponent(a), with the mantissa in [1, 2).
 exponent = _unary(_exponent)
 mantissa = _unary(_mantissa)
@@ -198,6 +201,16 @@ def polynomial(coefficients: Foreign, t: Foreign) -> Foreign:
     for i in range(1, len(coefficients)):
         value = value * t + coefficients[i]
     return value
+
+
+@helper
+def least(a: Foreign, b: Foreign) -> Foreign:
+    return if_less(a, b, a, b)
+
+
+@helper
+def most(a: Foreign, b: Foreign) -> Foreign:
+    return if_less(a, b, b, a)
 
 
 @helper

@@ -24,7 +24,7 @@ from hetopt.simulation.kernels.lanes import (
 )
 from hetopt.simulation.kernels.link import gain, of_tier
 from hetopt.simulation.kernels.neighbours import Stations
-from hetopt.support.types import Array
+from hetopt.support.types import Array, Foreign
 
 # Below this τI/S, a user's effect on ln C is taken as linear. That overstates it by under 1%.
 _FAINT = 0.01
@@ -42,9 +42,15 @@ class Senders(NamedTuple):
     station: Array
 
 
-class _Strong(NamedTuple):
-    """The users that are not faint at one station, as a linked list for each of their cells."""
+class _Room(NamedTuple):
+    """For the users that are not faint at one station.
 
+    Their groups wait in `lanes`, since a branch would stall the loop that finds them. Then they go
+    into a linked list for each of their cells.
+    """
+
+    lanes: Array
+    places: Array
     cells: Array
     head: Array
     following: Array
@@ -68,20 +74,14 @@ def reception(
     """
     side, count = stations.side, len(senders.x)
     ratio, loss = np.zeros(len(level), np.float32), np.zeros(len(level), np.float32)
-    strong = _Strong(
-        np.empty(len(users) + 1, np.int64), np.full(len(users), -1, np.int64),
-        np.empty(count, np.int64), np.empty(count, np.float32),
-    )  # fmt: skip
-    # Groups that hold a user who is not faint wait here: a branch would stall the loop.
-    room = 4 * count + 3 * WIDTH * (side + 3)
-    lanes, places = np.empty(room, np.float32), np.empty(room // WIDTH + 1, np.int64)
+    room = _room(len(users), count, 4 * count + 3 * WIDTH * (side + 3))
     for b in range(len(users)):
         if first[b] == first[b + 1]:
             continue
         link, radius = of_tier(links, stations.tier[b]), reach[stations.tier[b]]
         x, y, key, limit = stations.x[b], stations.y[b], station_keys[b], np.float32(radius**2)
         weakest = level[first[b] : first[b + 1]].min()
-        everyone, faint, waiting = spread(0), spread(0), 0
+        sums = (spread(0), spread(0), 0)
         for row in range(math.floor(y - radius), math.floor(y + radius) + 1):
             gap = max(abs(row + 0.5 - y) - 0.5, 0)
             half = math.sqrt(max(radius**2 - gap**2, 0))
@@ -96,51 +96,106 @@ def reception(
                     ground = dx * dx + dy * dy
                     got = gain(link, ground, load(senders.key, i), key) + load(senders.power, i)
                     got = if_less(ground, limit, exp2(got - weakest), 0)
-                    got = if_equal(load(senders.station, i), b, 0, got)
-                    got = if_less(load(INDEX, 0), end - i, got, 0)
-                    part = got * load(senders.turn, i)
-                    everyone, faint = everyone + part, faint + if_less(_FAINT, got, 0, part)
-                    store(lanes, WIDTH * waiting, got)
-                    places[waiting] = i
-                    waiting += positive(got - _FAINT) != 0
-        cells = _listed(strong, lanes, places[:waiting], senders.station)
-        for i in range(first[b], first[b + 1], WIDTH):
-            scale = exp2(weakest - load(level, i))
-            store(ratio, i, scale * total(everyone))
-            store(loss, i, scale * total(faint) + _loss(strong, cells, users, scale))
-        for c in range(cells):
-            strong.head[strong.cells[c]] = -1
+                    sums = _added(sums, got, senders, b, i, end, room)
+        _conclude(sums, senders, users, level, first[b], first[b + 1], room, ratio, loss)
+    return ratio, loss
+
+
+@kernel
+def reception_of_all(
+    gains: Array, senders: Senders, users: Array, first: Array, level: Array
+) -> tuple[Array, Array]:
+    """The same from all users, whose levels of gain to station b are in row b of `gains`."""
+    count = gains.shape[1]
+    ratio, loss = np.zeros(len(level), np.float32), np.zeros(len(level), np.float32)
+    room = _room(len(users), count, count + WIDTH)
+    for b in range(len(users)):
+        if first[b] == first[b + 1]:
+            continue
+        row, weakest = gains[b], level[first[b] : first[b + 1]].min()
+        sums = (spread(0), spread(0), 0)
+        for i in range(0, count, WIDTH):
+            got = exp2(load(row, i) + load(senders.power, i) - weakest)
+            got = if_less(0, load(senders.turn, i), got, 0)
+            sums = _added(sums, got, senders, b, i, count, room)
+        _conclude(sums, senders, users, level, first[b], first[b + 1], room, ratio, loss)
     return ratio, loss
 
 
 @helper
-def _listed(strong: _Strong, lanes: Array, places: Array, station: Array) -> int:
+def _room(stations: int, users: int, lanes: int) -> _Room:
+    return _Room(
+        np.empty(lanes, np.float32), np.empty(lanes // WIDTH + 1, np.int64),
+        np.empty(stations + 1, np.int64), np.full(stations, -1, np.int64),
+        np.empty(users, np.int64), np.empty(users, np.float32),
+    )  # fmt: skip
+
+
+@helper
+def _added(
+    sums: tuple, got: Foreign, senders: Senders, b: int, i: int, end: int, room: _Room
+) -> tuple:
+    """Add the users from i on to the sums over all and over the faint, and to the groups' count."""
+    everyone, faint, waiting = sums
+    got = if_less(load(INDEX, 0), end - i, if_equal(load(senders.station, i), b, 0, got), 0)
+    part = got * load(senders.turn, i)
+    store(room.lanes, WIDTH * waiting, got)
+    room.places[waiting] = i
+    waiting += positive(got - _FAINT) != 0
+    return everyone + part, faint + if_less(_FAINT, got, 0, part), waiting
+
+
+@helper
+def _conclude(
+    sums: tuple,
+    senders: Senders,
+    users: Array,
+    level: Array,
+    begin: int,
+    end: int,
+    room: _Room,
+    ratio: Array,
+    loss: Array,
+) -> None:
+    """Fill in `ratio` and `loss` for one station's probes."""
+    everyone, faint, waiting = sums
+    cells, weakest = _listed(room, waiting, senders.station), level[begin:end].min()
+    for i in range(begin, end, WIDTH):
+        scale = exp2(weakest - load(level, i))
+        store(ratio, i, scale * total(everyone))
+        store(loss, i, scale * total(faint) + _loss(room, cells, users, scale))
+    for c in range(cells):
+        room.head[room.cells[c]] = -1
+
+
+@helper
+def _listed(room: _Room, waiting: int, station: Array) -> int:
     """Sort the users that are not faint by their cells, and count those."""
     cells = listed = 0
-    for group in range(len(places)):
-        marked = positive(load(lanes, WIDTH * group) - _FAINT)
+    for group in range(waiting):
+        marked = positive(load(room.lanes, WIDTH * group) - _FAINT)
         while marked:
             lane = trailing_zeros(marked)
             marked &= marked - 1
-            cell = np.uint32(station[places[group] + lane])
-            strong.cells[cells] = cell
-            cells += strong.head[cell] < 0
-            strong.following[listed], strong.head[cell] = strong.head[cell], listed
-            strong.power[listed] = lanes[WIDTH * group + lane]
+            cell = np.uint32(station[room.places[group] + lane])
+            room.cells[cells] = cell
+            cells += room.head[cell] < 0
+            room.following[listed], room.head[cell] = room.head[cell], listed
+            room.power[listed] = room.lanes[WIDTH * group + lane]
             listed += 1
     return cells
 
 
 @helper
-def _loss(strong: _Strong, cells: int, users: Array, scale: float) -> float:
+def _loss(room: _Room, cells: int, users: Array, scale: Foreign) -> Foreign:
     """−Σ over the cells of ln(the mean of 1/(1 + τI/S) over their users)."""
     product, doublings = spread(1), spread(0)
     for c in range(cells):
-        cell = strong.cells[c]
-        clear, others, n = spread(0), users[cell], strong.head[cell]
+        cell = room.cells[c]
+        clear, others, n = spread(0), users[cell], room.head[cell]
         while n >= 0:
-            clear = clear + 1 / (1 + scale * strong.power[n])
-            others, n = others - 1, strong.following[n]
+            clear = clear + 1 / (1 + scale * room.power[n])
+            others, n = others - 1, room.following[n]
         product = product * ((clear + others) / users[cell])
         product, doublings = mantissa(product), doublings + exponent(product)
     return (log2(product) + doublings) * -math.log(2)

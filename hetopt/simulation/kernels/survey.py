@@ -20,7 +20,7 @@ from hetopt.simulation.kernels.lanes import (
     store,
 )
 from hetopt.simulation.kernels.link import gain, of_tier
-from hetopt.simulation.kernels.neighbours import Found, Stations, gather, room_for
+from hetopt.simulation.kernels.neighbours import Stations, gather, room_for
 from hetopt.support.types import Array
 
 
@@ -64,12 +64,7 @@ def survey(
 ) -> Heard:
     """The points are as `associate` takes them. A tile looks on until it has `fewest` stations."""
     side, found, tiers = stations.side, room_for(stations), len(reach)
-    shape = (tiers, len(x))
-    few = shape if measures else (tiers, 0)
-    heard = Heard(
-        np.zeros(shape, np.float32), np.zeros(shape, np.float32),
-        np.zeros(few, np.float32), np.zeros(few, np.float32),
-    )  # fmt: skip
+    heard = unheard(tiers, len(x), measures)
     ends, near_keys = np.zeros(tiers + 1, np.int64), np.empty(len(found.x), np.float32)
     levels = np.empty(0, np.float32)
     for tile in range(side * side):
@@ -103,19 +98,28 @@ def survey(
                 store(heard.station[j], i, best)
                 store(heard.gain[j], i, most)
             if measures and i + WIDTH > first[2 * tile + 1]:
-                _measure(heard, i, found, ends, levels, downlink)
+                measure(heard, i, found.station, ends, levels, downlink)
     return heard
 
 
 @helper
-def _measure(heard: Heard, i: int, found: Found, ends: Array, levels: Array, d: Downlink) -> None:
-    """Fill in `interference` and `loss` for the points from i on."""
+def unheard(tiers: int, points: int, measures: bool) -> Heard:
+    shape, few = (tiers, points), (tiers, points if measures else 0)
+    return Heard(
+        np.zeros(shape, np.float32), np.zeros(shape, np.float32),
+        np.zeros(few, np.float32), np.zeros(few, np.float32),
+    )  # fmt: skip
+
+
+@helper
+def measure(heard: Heard, i: int, station: Array, ends: Array, levels: Array, d: Downlink) -> None:
+    """Fill in `interference` and `loss` for the points from i on. It uses up `levels`."""
     tiers = len(d.power)
     for j in range(tiers):  # Each station's power over that of its tier's best, which gets 0.
         most, best, others = load(heard.gain[j], i), load(heard.station[j], i), spread(0)
         for c in range(ends[j], ends[j + 1]):
             level = load(levels, WIDTH * c)
-            part = if_equal(best, found.station[c], 0, if_less(level, -1e29, 0, exp2(level - most)))
+            part = if_equal(best, station[c], 0, if_less(level, -1e29, 0, exp2(level - most)))
             store(levels, WIDTH * c, part)
             others = others + part
         store(heard.loss[j], i, others)
