@@ -12,7 +12,7 @@ import hetopt
 from hetopt.views import plots
 
 PERCENTILES = (5, 25, 50, 75, 95)
-# The median of 20 companies at 6 GHz, from 3GPP's R1-165974, as NVIDIA's Aerial (Apache-2.0) has it.
+# The median of 20 companies at 6 GHz, from 3GPP's R1-165974. docs/scenarios.md has the credit.
 PUBLISHED = {
     "3gpp-uma": {
         "coupling_gain_db": (-150.10, -133.71, -119.99, -105.87, -86.09),

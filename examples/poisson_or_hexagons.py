@@ -10,7 +10,6 @@ scattered = replace(hexagons, tiers=[replace(tier, layout="poisson") for tier in
 for name, network in (("hexagons", hexagons), ("Poisson", scattered)):
     best = hetopt.solve(network, "downlink", "shared")
     there = hetopt.simulate(hexagons, "downlink", "shared", bias_db=best.bias_db)
-    print(
-        f"{name}: pico bias {best.bias_db[1] - best.bias_db[0]:.1f} dB, utility {best.utility:.3f}; "
-        f"that bias on hexagons gives {there.utility.mean:.3f}"
-    )
+    bias = best.bias_db[1] - best.bias_db[0]
+    print(f"{name}: pico bias {bias:.1f} dB, utility {best.utility:.3f}", end="; ")
+    print(f"that bias on hexagons gives {there.utility.mean:.3f}")

@@ -154,8 +154,9 @@ def test_a_scenario_is_solved_checked_and_swept():
 
 def test_limits_and_other_objectives_hold_in_a_scenario():
     network = replace(URBAN, users_per_km2=100).with_value("small.max_user_share", 0.2)
-    found = hetopt.solve(network, "uplink", "orthogonal", objective="edge-rate")
-    run = hetopt.simulate(network, "uplink", "orthogonal", bias_db=found.bias_db, snapshots=24)
+    network = network.with_value("small.density_per_km2", 14)
+    found = hetopt.solve(network, "uplink", "shared", objective="edge-rate")
+    run = hetopt.simulate(network, "uplink", "shared", bias_db=found.bias_db, snapshots=24)
     assert found.user_share[1] <= 0.2 + 1e-6
     assert agrees(run.user_share[1], found.user_share[1], 0.005)
 
@@ -191,8 +192,10 @@ def test_a_built_in_scenario_can_be_copied_and_gives_no_warning(cli, tmp_path, n
     ("field", "value", "said"),
     [
         ("macro.sectors", 2, "1 or 3"), ("pico.sectors", 3, "need a pattern"),
-        ("pico.shadowing_db", 6, "sets shadowing_db"), ("pico.layout", "hexagonal", "only one tier"),
-        ("macro.layout", "poisson", "needs a tier"), ("pico.propagation", "36.814-pica", "did you mean"),
+        ("pico.shadowing_db", 6, "sets shadowing_db"),
+        ("pico.layout", "hexagonal", "only one tier"),
+        ("macro.layout", "poisson", "needs a tier"),
+        ("pico.propagation", "36.814-pica", "did you mean"),
         ("pico.min_site_distance_m", 400, "no room"), ("pico.min_user_distance_m", 45, "no room"),
         ("users_per_km2", 1e7, "too large"),
     ],
