@@ -21,6 +21,8 @@ from .simulation.sample import UserSample
 from .sites import Sites, read_sites
 from .solution import Solution
 from .studies.comparison import compare
+from .studies.pictures import plot
+from .studies.results import load_results
 from .studies.sweeps import sweep
 from .studies.table import Table, read_table
 from .studies.tradeoffs import tradeoff
@@ -30,6 +32,7 @@ __all__ = [
     "Estimate", "HetoptError", "HetoptWarning", "InfeasibleError", "InputError", "Limits",
     "Network", "Report", "Simulation", "Sites", "Solution", "SolveError", "Table", "Tier",
     "UnsuitableError", "UserSample", "check", "compare", "cvxpy_model", "evaluate", "export",
-    "load", "multistart", "objectives", "pyomo_block", "read_sites", "read_table", "register_ipopt",
-    "sample_users", "save", "simulate", "solution_of", "solve", "sweep", "theory", "tradeoff",
+    "load", "load_results", "multistart", "objectives", "plot", "pyomo_block", "read_sites",
+    "read_table", "register_ipopt", "sample_users", "save", "simulate", "solution_of", "solve",
+    "sweep", "theory", "tradeoff",
 ]  # fmt: skip

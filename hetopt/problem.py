@@ -1,6 +1,7 @@
 """One optimization problem: a network, a case, an analysis and an objective."""
 
 import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -9,10 +10,22 @@ import numpy as np
 
 from hetopt.errors import InputError, UnsuitableError
 from hetopt.network import Network, limits, radio
+from hetopt.network.file import NetworkLike, as_network
 from hetopt.network.standards import beyond_validity
-from hetopt.objectives import Coverage, Objective, ProportionalFair, parse
+from hetopt.objectives import (
+    Coverage,
+    EnergyEfficiency,
+    MaxMin,
+    Minimum,
+    Objective,
+    ProportionalFair,
+    Requirement,
+    parse,
+)
+from hetopt.objectives.built_in import parse_requirements
 from hetopt.support.types import (
     ANALYSES,
+    ANY_LINK,
     CHOICES,
     LINKS,
     SPECTRA,
@@ -22,7 +35,7 @@ from hetopt.support.types import (
     Link,
     Spectrum,
 )
-from hetopt.support.validation import choice, shown
+from hetopt.support.validation import choice, number, shown
 
 MAX_TIERS_IN_BIASES = 6
 
@@ -31,7 +44,7 @@ Case = tuple[Link, Spectrum]
 
 def cases(link: str | None, spectrum: str | None) -> list[Case]:
     """Pairs of link and spectrum. None stands for both."""
-    links = LINKS if link is None else [choice("link", link, LINKS)]
+    links = LINKS if link is None else [choice("link", link, ANY_LINK)]
     spectra = SPECTRA if spectrum is None else [choice("spectrum", spectrum, SPECTRA)]
     return [(a, b) for a in links for b in spectra]
 
@@ -40,7 +53,8 @@ def objection(network: Network, link: Link, analysis: Analysis) -> str | None:
     """Why this analysis cannot take this network, if it would ignore one of its keys."""
     if analysis == "simulated":
         return None
-    if link == "uplink":
+    if link != "downlink":
+        link = "uplink"
         key = next((field for _, field in radio.departures(network)), None)
     else:
         key = (radio.beyond_the_paper if analysis == "paper" else radio.beyond_formulas)(network)
@@ -51,11 +65,16 @@ def objection(network: Network, link: Link, analysis: Analysis) -> str | None:
     return None
 
 
-def choose(network: Network, link: Link, analysis: Choice) -> tuple[Analysis, list[str]]:
+def choose(
+    network: Network, link: Link, analysis: Choice, requirements: Sequence[Requirement] = ()
+) -> tuple[Analysis, list[str]]:
     """For "auto", the first analysis that models every key, and a note on the one before it."""
     if (asked := choice("analysis", analysis, CHOICES)) != "auto":
         return asked, []
     notes: list[str] = []
+    for requirement in requirements:
+        if why := _without_formula(requirement.objective, LINKS if link == "coupled" else [link]):
+            return "simulated", [f"The analysis is simulated, since {why}."]
     for chosen, following in itertools.pairwise(ANALYSES):
         if not (why := objection(network, link, chosen)):
             return chosen, notes
@@ -63,9 +82,11 @@ def choose(network: Network, link: Link, analysis: Choice) -> tuple[Analysis, li
     return "simulated", notes
 
 
-def _require_network(network: object) -> None:
-    if not isinstance(network, Network):
-        raise InputError("network must be a hetopt.Network; read a file with hetopt.load")
+def _without_formula(objective: Objective, links: Sequence[Link]) -> str | None:
+    for (_, piece), link in itertools.product(objective.pieces(), links):
+        if link not in piece.formula_links:
+            return f"objective {shown(piece.name)} has no formula for the {link}"
+    return None
 
 
 @dataclass(frozen=True)
@@ -75,49 +96,87 @@ class Problem:
     spectrum: Spectrum
     analysis: Analysis = "paper"
     objective: Objective = field(default_factory=ProportionalFair)
+    requirements: tuple[Requirement, ...] = ()
+    uplink_weight: float = 0.5  # of a coupled link
     notes: tuple[str, ...] = field(default=(), compare=False)  # on how the analysis was chosen
 
     @classmethod
     def of(
         cls,
-        network: Network,
+        network: NetworkLike,
         link: Link,
         spectrum: Spectrum,
         analysis: Choice,
         objective: str | Objective = "proportional-fair",
+        subject_to: Iterable[str | Requirement] = (),
+        uplink_weight: float | None = None,
     ) -> Self:
         """The problem that a user's arguments state."""
-        _require_network(network)
-        chosen, notes = choose(network, choice("link", link, LINKS), analysis)
-        idle = [
-            f"{sentence}."
-            for sentence in (*radio.idle_keys(network, link), *beyond_validity(network))
-        ]
-        return cls(network, link, spectrum, chosen, parse(objective), (*notes, *idle))
+        network, required = as_network(network), parse_requirements(subject_to)
+        chosen, notes = choose(network, choice("link", link, ANY_LINK), analysis, required)
+        if uplink_weight is not None and link != "coupled":
+            raise InputError("uplink_weight applies to the link coupled; choose that link")
+        weight = 0.5 if uplink_weight is None else number("uplink_weight", uplink_weight, 0, 1)
+        problem = cls(network, link, spectrum, chosen, parse(objective), required, weight)
+        doubts = [*radio.idle_keys(network, link), *beyond_validity(network)]
+        counts_energy = any(isinstance(piece, EnergyEfficiency) for _, piece in problem.pieces)
+        if counts_energy and not network.column("static_power_w").any():
+            doubts.append("No tier has a static_power_w, so only what stations radiate is counted")
+        return replace(problem, notes=(*notes, *(f"{sentence}." for sentence in doubts)))
 
     def __post_init__(self) -> None:
-        _require_network(self.network)
-        choice("link", self.link, LINKS)
+        choice("link", self.link, ANY_LINK)
         choice("spectrum", self.spectrum, SPECTRA)
         choice("analysis", self.analysis, ANALYSES)
         if why := objection(self.network, self.link, self.analysis):
             able = choose(self.network, self.link, "auto")[0]
             raise UnsuitableError(f"{why}; use --analysis {able}")
-        for _, term in self.objective.terms():
-            if isinstance(term, ProportionalFair):
-                term.tier_weights(self.network.names)
-            if self.analysis != "simulated" and self.link not in term.formula_links:
+        for _, piece in self.pieces:
+            if isinstance(piece, ProportionalFair):
+                piece.tier_weights(self.network.names)
+        if self.analysis != "simulated":
+            self._require_formulas()
+
+    def _require_formulas(self) -> None:
+        links = LINKS if self.link == "coupled" else [self.link]
+        for sign, piece in self.pieces:
+            if why := _without_formula(piece, links):
+                raise UnsuitableError(f"{why}; use --analysis simulated")
+            if sign <= 0 and isinstance(piece, Minimum | MaxMin):
                 raise UnsuitableError(
-                    f"objective {shown(term.name)} has no formula for the {self.link}; use "
-                    "--analysis simulated"
+                    f"{shown(piece.name)} has a smooth form only where more of it is better, not "
+                    "subtracted, under <= or as a divisor; use --analysis simulated"
                 )
         least = 1 - 4 / radio.exponent(self.network)
         epsilon = self.network.power_control
-        if (self.link, self.analysis) == ("uplink", "paper") and epsilon <= least + 1e-12:
+        if "uplink" in links and self.analysis == "paper" and epsilon <= least + 1e-12:
             raise UnsuitableError(
                 f"power_control must be above 1 - 4/path_loss_exponent = {least:.4g} and at most 1 "
                 f"for the paper's uplink, got {epsilon:g}; --analysis refined has no such limit"
             )
+
+    @cached_property
+    def pieces(self) -> list[tuple[float, Objective]]:
+        """Those of the objective and of the requirements."""
+        required = (piece for r in self.requirements for piece in r.objective.pieces(r.sign))
+        return [*self.objective.pieces(), *required]
+
+    @cached_property
+    def sides(self) -> list[tuple[float, Self]]:
+        """Each link that has a weight, as a problem of its own."""
+        if self.link != "coupled":
+            return [(1.0, self)]
+        weights = zip((1 - self.uplink_weight, self.uplink_weight), LINKS, strict=True)
+        return [(weight, replace(self, link=link)) for weight, link in weights if weight > 0]
+
+    @property
+    def conditions(self) -> str:
+        return ", ".join(map(str, (*self.allowed.limits, *self.requirements)))
+
+    @property
+    def is_composite(self) -> bool:
+        """Whether it has requirements, kinks or quotients."""
+        return bool(self.requirements) or not all(piece.is_plain for _, piece in self.pieces)
 
     def continuous(self) -> Self:
         """This problem without its bias step and resource blocks."""
@@ -138,7 +197,7 @@ class Problem:
     @property
     def noisy(self) -> bool:
         """Whether the formulas have a term for noise."""
-        return self.link == "downlink" and self.network.user_noise_figure_db is not None
+        return self.link != "uplink" and self.network.user_noise_figure_db is not None
 
     @cached_property
     def in_biases(self) -> bool:
@@ -164,7 +223,9 @@ class Problem:
     @property
     def spectrum_weights(self) -> Array | None:
         """The w for which spectrum in proportion to w · user share is best, if there is one."""
-        if self.link == "uplink" and radio.caps_power(self.network):
+        if self.requirements:
+            return None
+        if self.link != "downlink" and radio.caps_power(self.network):
             return None  # A wider band thins out a user's power.
         if isinstance(self.objective, Coverage):  # It does not depend on the split at all.
             return np.ones(len(self.network.tiers))
@@ -173,8 +234,8 @@ class Problem:
     @property
     def uses_log_coverage(self) -> bool:
         """Whether the objective depends on the analysis, through the mean log coverage."""
-        return any(term.reads == "log" for _, term in self.objective.terms())
+        return any(term.reads == "log" for _, term in self.pieces)
 
     @property
     def uses_mean_coverage(self) -> bool:
-        return any(term.reads == "mean" for _, term in self.objective.terms())
+        return any(term.reads == "mean" for _, term in self.pieces)

@@ -5,12 +5,16 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from hetopt.network import Network
-from hetopt.objectives import Objective
-from hetopt.simulation.estimate import Estimate, finite, plain
+from hetopt.objectives import Objective, Requirement
+from hetopt.simulation.estimate import Estimate, Finding, finite, plain
+from hetopt.support import html
 from hetopt.support.types import Analysis, Link, Spectrum, Value
+from hetopt.support.validation import settle
 
 if TYPE_CHECKING:
     from hetopt.simulation.checker import Report
+
+JSON_FORMAT = 1
 
 _LISTED_OPTIMA = 50
 
@@ -30,7 +34,9 @@ class Solution:
     """Shares and biases in tier order. A tier that is off has share 0 and a bias of -inf.
 
     `optimality` is "global" only with a `proof`. `bound` is a proved upper bound on the utility.
-    `outside_constraints` names what a user's own model adds to the network's limits.
+    `outside_constraints` names what a user's own model adds to the network's limits. `requirements`
+    says how it stands to each of `subject_to`. `coupling_cost` is what the two links would gain
+    with an association each. `report` is the check that a loaded result was stored with.
     """
 
     network: Network = field(repr=False)
@@ -54,6 +60,35 @@ class Solution:
     grid_loss: float | None = None
     notes: tuple[str, ...] = ()
     outside_constraints: tuple[str, ...] = field(default=(), repr=False)
+    subject_to: tuple[Requirement, ...] = field(default=(), repr=False)
+    requirements: tuple[Finding, ...] = ()
+    uplink_weight: float | None = None
+    coupling_cost: float | None = None
+    report: "Report | None" = field(default=None, repr=False, compare=False)
+    names: tuple[str, ...] = field(default=(), repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if self.network is not None:  # A result stored without its network has only the names.
+            settle(self, names=self.network.names)
+
+    def _repr_html_(self) -> str:
+        tiers = zip(self.names, self.user_share, self.bias_db, self.spectrum_share, strict=True)
+        pairs: list[tuple[str, Value]] = [
+            ("objective", self.objective.name),
+            ("utility", self.utility_interval or self.utility),
+            ("optimum", f"global, by {self.proof}" if self.proof else "local: not proved global"),
+            *(
+                (key, getattr(self, key))
+                for key in ("gap", "solver", "uplink_weight", "coupling_cost", "grid_loss")
+            ),
+            *(("required", finding) for finding in self.requirements),
+            *((f"cost of {name}", cost) for name, cost in self.limit_costs.items()),
+            *(("note", note) for note in self.notes),
+        ]
+        title = f"{self.link.title()}, {self.spectrum} spectrum, {self.analysis} analysis"
+        return html.table(("tier", "users", "bias dB", "spectrum"), tiers, title) + html.facts(
+            pairs
+        )
 
     @property
     def optimality(self) -> str:
@@ -66,9 +101,7 @@ class Solution:
 
     def to_dict(self, check: "Report | None" = None) -> dict[str, Value]:
         """One entry of the JSON's "results". `check` is this solution's report, if it has one."""
-        tiers = zip(
-            self.network.names, self.user_share, self.bias_db, self.spectrum_share, strict=True
-        )
+        tiers = zip(self.names, self.user_share, self.bias_db, self.spectrum_share, strict=True)
         return {
             "link": self.link,
             "spectrum": self.spectrum,
@@ -84,7 +117,7 @@ class Solution:
                 {"name": n, "user_share": a, "bias_db": finite(b), "spectrum_share": s}
                 for n, a, b, s in tiers
             ],
-            "check": check.to_dict() if check else None,
+            "check": check.to_dict() if (check := check or self.report) else None,
             "utility_interval": self.utility_interval and self.utility_interval.to_dict(),
             "unbiased_utility": finite(self.unbiased_utility),
             "starts": self.starts,
@@ -93,4 +126,9 @@ class Solution:
             "limit_costs": dict(self.limit_costs),
             "grid_loss": self.grid_loss,
             "notes": list(self.notes),
+            "requirements": plain(self.requirements),
+            "uplink_weight": self.uplink_weight,
+            "coupling_cost": self.coupling_cost,
+            "outside_constraints": list(self.outside_constraints),
+            "network": self.network and self.network.to_dict(),
         }

@@ -24,7 +24,9 @@ def holds(then, now):
     placed = [argument for argument in old if argument[1] != "KEYWORD_ONLY"]
     assert new[: len(placed)] == placed
     assert [argument for argument in old if argument not in new] == []
-    assert [a for a in new if a not in old and "_empty" in a[2] and a[0] != "layout"] == []
+    assert [
+        a for a in new if a not in old and "_empty" in a[2] and a[0] not in ("layout", "others")
+    ] == []
     for name, member in then.get("members", {}).items():
         holds(member, now["members"][name])
 

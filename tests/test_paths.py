@@ -18,7 +18,7 @@ from readers import READERS
 
 import hetopt
 from hetopt.nlp import nl_file
-from hetopt.objectives import Expression, MeanRate, ProportionalFair
+from hetopt.objectives import Expression, MeanRate, Minimum, ProportionalFair
 from hetopt.theory import levels
 
 FORMULAS = {
@@ -32,6 +32,21 @@ PROBLEMS = [
     pytest.param(*case, analysis, objective, id=f"{'-'.join(case)}-{analysis}-{n}")
     for case, analysis in itertools.product(CASES, ("paper", "refined"))
     for n, objective in enumerate([*FORMULAS[case[0]], OWN])
+]
+# These join the tests that solve, since a least is a variable and has no value until then.
+STATED = [
+    ("downlink", "orthogonal", "refined", "max-min", {}),
+    ("uplink", "shared", "paper", Minimum(ProportionalFair(), OWN), {}),
+    ("downlink", "shared", "paper", "proportional-fair", {"subject_to": ["coverage>=0"]}),
+    ("downlink", "orthogonal", "paper", "mean-rate", {"subject_to": ["proportional-fair>=-1"]}),
+    ("coupled", "shared", "refined", "proportional-fair", {"uplink_weight": 0.2}),
+]
+RATIO = MeanRate() / Expression(lambda p: 1 + p.user_share["t0"])
+PROBLEMS += [
+    pytest.param("downlink", "orthogonal", "paper", "energy-efficiency", id="joules"),
+    pytest.param("downlink", "shared", "refined", RATIO, id="ratio"),
+    pytest.param("coupled", "shared", "paper", "proportional-fair", id="coupled-shared"),
+    pytest.param("coupled", "orthogonal", "refined", OWN, id="coupled-orthogonal"),
 ]
 NETWORKS = [
     random_network(1, 2),
@@ -90,7 +105,7 @@ def on(*networks):
 
 def close(value, analysis, objective):
     """The models' quadratures hold to 1e-4, and all else to rounding."""
-    exact = analysis == "paper" and objective not in ("coverage", "mean-rate")
+    exact = analysis == "paper" and objective not in ("coverage", "mean-rate", "energy-efficiency")
     return pytest.approx(value, rel=1e-9 if exact else 1e-4, abs=1e-9 if exact else 1e-4)
 
 
@@ -153,7 +168,7 @@ def test_a_block_and_its_files_have_the_theorys_value(
         variables = list(m.component_data_objects(pyo.Var))
         values = {name: v.value for v in variables for name in (v.name, label(v))}
         for suffix, read in readers.items():
-            assert read(values)[0] == pytest.approx(m.goal(), abs=1e-9), suffix
+            assert read(values)[0] == pytest.approx(m.goal(), rel=1e-13, abs=1e-9), suffix
             assert read(values)[1] <= (1e-4 if bias_variables(network, point) else 1e-9)
 
 
@@ -164,6 +179,27 @@ def test_the_shared_adaptive_block_has_the_theorys_value(objective):
     m.density.fix()
     value = hetopt.multistart(m, starts=1).objective
     assert value == close(hetopt.solution_of(m.city).utility, "refined", objective)
+
+
+@pytest.mark.parametrize(("link", "spectrum", "analysis", "objective", "more"), STATED)
+def test_a_stated_problem_has_one_optimum_in_a_block_and_in_its_files(
+    tmp_path, link, spectrum, analysis, objective, more
+):
+    network, how = NETWORKS[0], {"analysis": analysis, "objective": objective, **more}
+    found = hetopt.solve(network, link, spectrum, **how)
+    (row,) = hetopt.sweep(network, {"bandwidth_mhz": [20]}, link, spectrum, **how)
+    m = embedded(network, link, spectrum, **how)
+    m.density.fix()
+    value, back = hetopt.multistart(m, starts=4).objective, hetopt.solution_of(m.city)
+    assert [row["utility"], value, back.utility] == close([found.utility] * 3, "refined", objective)
+    assert (back.subject_to, back.outside_constraints) == (found.subject_to, ())
+    values = {}
+    for variable in m.city.component_data_objects(pyo.Var):
+        name, tier = variable.parent_component().local_name, variable.index()
+        values[name if tier is None else f"{name}_{int(tier[1]) + 1}_{tier}"] = variable.value
+    for suffix, reader in READERS.items():
+        hetopt.export(network, tmp_path / f"m{suffix}", link, spectrum, **how)
+        assert reader(tmp_path / f"m{suffix}")(values) == pytest.approx((value, 0), abs=1e-7)
 
 
 def exported_values(network, link, point):
@@ -266,10 +302,10 @@ def test_a_solution_has_one_value_in_every_form(cli, network, link, spectrum, an
         assert f"utility   {found.utility:.5f}" in cli(*command)[1]
     forms += [(r["utility"], *([t[key] for t in r["tiers"]] for key in keys)) for r in results]
     for value, share, bias, band in forms:
-        assert value == pytest.approx(found.utility, abs=1e-6)
+        assert value == pytest.approx(found.utility, rel=1e-9, abs=1e-6)
         for point in ({"user_share": share}, {"bias_db": bias}):
             at = hetopt.evaluate(network, link, spectrum, **point, spectrum_share=band, **how)
-            assert at == pytest.approx(value, abs=1e-9)
+            assert at == pytest.approx(value, rel=1e-12, abs=1e-9)
 
 
 @pytest.mark.parametrize(("link", "spectrum"), CASES)

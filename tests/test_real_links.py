@@ -142,6 +142,7 @@ def test_each_probe_agrees_with_all_pairs_in_float64(link, spectrum):
         0,
         1e-30,
     )
+    engine.real._uplink_reach = engine.real._reach
     band = np.array([0.3, 0.7]) if spectrum == "orthogonal" else np.ones(2)
     fast, slow = brute_force(engine, Policy(np.array([-12.0, 0]), band), np.random.default_rng(1))
     same = fast[0] == slow[0]

@@ -8,11 +8,10 @@ import numpy as np
 from hetopt.errors import InputError, UnsuitableError
 from hetopt.network import Network, radio
 from hetopt.network.layout import Layout
-from hetopt.objectives import Objective
 from hetopt.problem import Problem, objection
 from hetopt.simulation.policy import bias_for, intended_shares
 from hetopt.support import validation
-from hetopt.support.types import PROTOCOLS, Array, Choice, Fading, Link, Spectrum, Value
+from hetopt.support.types import PROTOCOLS, Array, Fading, Spectrum, Value
 from hetopt.support.validation import choice, number, whole
 from hetopt.theory import region
 from hetopt.theory.association import to_bias_db, to_shares
@@ -77,11 +76,9 @@ def with_formulas(problem: Problem, what: str) -> Problem:
     raise UnsuitableError(f"{what} needs formulas: {fix}")
 
 
-def model_problem(
-    network: Network, link: Link, spectrum: Spectrum, analysis: Choice, objective: str | Objective
-) -> Problem:
+def model_problem(problem: Problem) -> Problem:
     """A problem that can be handed over as a model: it has formulas, and is continuous."""
-    problem = with_formulas(Problem.of(network, link, spectrum, analysis, objective), "a model")
+    with_formulas(problem, "a model")
     for limit in problem.allowed.grid:
         raise UnsuitableError(
             f"an embedded or exported model is continuous, so it cannot hold {limit}; remove that "

@@ -1,22 +1,23 @@
 """hetopt's models inside a user's own, and the way back to a solution."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hetopt.api.arguments import model_problem
-from hetopt.errors import InputError
-from hetopt.network import Network
-from hetopt.objectives import Objective
+from hetopt.errors import InputError, UnsuitableError
+from hetopt.network.file import NetworkLike, as_network
+from hetopt.objectives import Objective, Requirement
+from hetopt.problem import Problem, objection
 from hetopt.solution import Solution
 from hetopt.solvers import proof
 from hetopt.solvers.bound import form
 from hetopt.solvers.optimize import optimize, solution
 from hetopt.solvers.points import tidy
 from hetopt.solvers.run import Settings
-from hetopt.support.types import Choice, Component, Expr, Link, Spectrum
+from hetopt.support.types import ANY_LINK, Choice, Component, Expr, Link, Spectrum
 from hetopt.support.validation import choice, number, shown
 
 if TYPE_CHECKING:
@@ -24,21 +25,27 @@ if TYPE_CHECKING:
 
 
 def cvxpy_model(
-    network: Network,
+    network: NetworkLike,
     link: Link,
     spectrum: Spectrum,
     *,
     objective: str | Objective = "proportional-fair",
+    subject_to: Iterable[str | Requirement] = (),
+    uplink_weight: float | None = None,
     bandwidth_mhz: Expr = None,
+    **others: Expr,
 ) -> "CvxpyModel":
     """One of the paper's concave cases, for a CVXPY problem of your own.
 
     Args:
-        network: The network, as `load` returns it.
-        link: "downlink" or "uplink".
+        network: A `Network`, a file's path, or "builtin:NAME".
+        link: "downlink", "uplink", or "coupled" for both under one association.
         spectrum: "shared" or "orthogonal".
         objective: A name such as "coverage", or an object from `hetopt.objectives`.
+        subject_to: Requirements, such as `Coverage() >= 0.55` or "coverage>=0.55".
+        uplink_weight: The uplink's part in a coupled utility. By default, 0.5.
         bandwidth_mhz: A variable, a parameter or any concave expression, in place of the network's.
+        others: What only `pyomo_block` takes, such as `density_per_km2`, is refused.
 
     Returns:
         A model with `user_share`, `spectrum_share`, `constraints` and `utility`. Its
@@ -57,17 +64,34 @@ def cvxpy_model(
     """
     from hetopt.formulations.conic import CvxpyModel
 
-    return CvxpyModel(model_problem(network, link, spectrum, "paper", objective), bandwidth_mhz)
+    for key in others if others != {"analysis": "paper"} else ():
+        choice(
+            "argument",
+            key,
+            ("analysis", "density_per_km2", "power_w", "power_dbm", "users_per_km2"),
+        )
+        raise UnsuitableError(
+            f"cvxpy_model takes the paper's analysis and a bandwidth only, so not this {key}; use "
+            "hetopt.pyomo_block, or for a plain number change the network"
+        )
+    network = as_network(network)
+    if why := objection(network, choice("link", link, ANY_LINK), "paper"):
+        fix = "simulate it" if objection(network, link, "refined") else "use hetopt.pyomo_block"
+        raise UnsuitableError(f"{why}, and CVXPY takes no other; {fix}")
+    problem = Problem.of(network, link, spectrum, "paper", objective, subject_to, uplink_weight)
+    return CvxpyModel(model_problem(problem), bandwidth_mhz)
 
 
 def pyomo_block(
     block: Component,
-    network: Network,
+    network: NetworkLike,
     link: Link,
     spectrum: Spectrum,
     *,
     analysis: Choice = "auto",
     objective: str | Objective = "proportional-fair",
+    subject_to: Iterable[str | Requirement] = (),
+    uplink_weight: float | None = None,
     density_per_km2: Mapping[str, Expr] | None = None,
     power_w: Mapping[str, Expr] | None = None,
     power_dbm: Mapping[str, Expr] | None = None,
@@ -81,11 +105,13 @@ def pyomo_block(
 
     Args:
         block: A block of a concrete model. The members of an indexed one are all filled alike.
-        network: The network, as `load` returns it.
-        link: "downlink" or "uplink".
+        network: A `Network`, a file's path, or "builtin:NAME".
+        link: "downlink", "uplink", or "coupled" for both under one association.
         spectrum: "shared" or "orthogonal".
         analysis: "paper" or "refined". "auto" is the first that models every key.
         objective: A name such as "coverage", or an object from `hetopt.objectives`.
+        subject_to: Requirements, such as `Coverage() >= 0.55` or "coverage>=0.55".
+        uplink_weight: The uplink's part in a coupled utility. By default, 0.5.
         density_per_km2: Stations, by a tier's name.
         power_w: A station's power, by a tier's name.
         power_dbm: Or the same in dBm.
@@ -93,7 +119,7 @@ def pyomo_block(
         bandwidth_mhz: The whole band.
 
     Returns:
-        Nothing. It also registers the solver "hetopt.ipopt".
+        Nothing. It also registers the solvers "hetopt.ipopt" and "hetopt.bonmin".
 
     Raises:
         InputError: An argument is wrong.
@@ -115,7 +141,10 @@ def pyomo_block(
     from hetopt.formulations.block import fill, is_filled
     from hetopt.nlp.plugin import register_ipopt
 
-    problem = model_problem(network, link, spectrum, analysis, objective)
+    problem = model_problem(
+        Problem.of(network, link, spectrum, analysis, objective, subject_to, uplink_weight)
+    )
+    network = problem.network
     if (
         getattr(block, "ctype", None) is not pyo.Block
         or not block.parent_component().is_constructed()
@@ -172,7 +201,7 @@ def solution_of(model: Component) -> Solution:
     if getattr(getattr(model, "given", None), "planned", None):
         if model.user_share.value is None:
             raise InputError("the model has no values; solve the problem that holds it first")
-        problem, name = model.given.planned(), "embedded in CVXPY"
+        problem, name = model.planned(), "embedded in CVXPY"
         share, band = np.array(model.user_share.value), np.array(model.spectrum_share.value)
         outside = ["any that your CVXPY problem adds"]
     else:

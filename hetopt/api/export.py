@@ -2,15 +2,19 @@
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+
+import pyomo.environ as pyo
 
 from hetopt.api.arguments import model_problem
 from hetopt.errors import InputError
 from hetopt.formulations import algebraic
 from hetopt.network import Network
+from hetopt.network.file import NetworkLike
 from hetopt.nlp import nl_file
-from hetopt.objectives import Objective
+from hetopt.objectives import Objective, Requirement
+from hetopt.problem import Problem
 from hetopt.support.files import FilePath, atomic, require_writable, write_text
 from hetopt.support.types import Choice, Component, Link, Spectrum
 
@@ -18,13 +22,15 @@ _TEXT_FORMATS = {".gms": ("gams", "*"), ".bar": ("bar", "//")}
 
 
 def export(
-    network: Network,
+    network: NetworkLike,
     path: FilePath,
     link: Link,
     spectrum: Spectrum,
     *,
     analysis: Choice = "auto",
     objective: str | Objective = "proportional-fair",
+    subject_to: Iterable[str | Requirement] = (),
+    uplink_weight: float | None = None,
 ) -> list[Path]:
     """Write a problem for other solvers.
 
@@ -32,12 +38,14 @@ def export(
     in user_share_1_macro.
 
     Args:
-        network: The network, as `load` returns it.
+        network: A `Network`, a file's path, or "builtin:NAME".
         path: A file that ends in .nl, .gms or .bar.
-        link: "downlink" or "uplink".
+        link: "downlink", "uplink", or "coupled" for both under one association.
         spectrum: "shared" or "orthogonal".
         analysis: "paper" or "refined". "auto" is the first that models every key.
         objective: A name such as "coverage", or an object from `hetopt.objectives`.
+        subject_to: Requirements, such as `Coverage() >= 0.55` or "coverage>=0.55".
+        uplink_weight: The uplink's part in a coupled utility. By default, 0.5.
 
     Returns:
         The files written. An .nl file keeps its names in .col and .row files beside it.
@@ -58,7 +66,9 @@ def export(
     if suffix not in (".nl", *_TEXT_FORMATS):
         raise InputError(f"{path}: the output's name must end in .nl, .gms or .bar")
     require_writable(path)
-    model = algebraic.for_other_solvers(model_problem(network, link, spectrum, analysis, objective))
+    problem = Problem.of(network, link, spectrum, analysis, objective, subject_to, uplink_weight)
+    network = problem.network
+    model = algebraic.for_other_solvers(model_problem(problem))
     label = _labeler(network)
     if suffix == ".nl":
         info = nl_file.written(model)
@@ -84,6 +94,8 @@ def _labeler(network: Network) -> Callable[[Component], str]:
         name, index = component.parent_component().local_name, component.index()
         if index is None:
             return str(name)
+        if isinstance(component.parent_component(), pyo.ConstraintList):
+            return f"{name}_{index}"
         n = numbers.get(index, index)
         plain = re.sub("[^A-Za-z0-9]+", "_", network.names[n - 1])[:16].strip("_")
         return f"{name}_{n}_{plain}".rstrip("_")

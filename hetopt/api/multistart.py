@@ -12,7 +12,7 @@ from hetopt.nlp.interrupts import interruptible
 from hetopt.nlp.ipopt import Ipopt
 from hetopt.nlp.multistart import STARTS, Multistart
 from hetopt.nlp.program import Program
-from hetopt.solvers.compiled import IPOPT_OPTIONS
+from hetopt.solvers.compiled import tuned
 from hetopt.solvers.face_search import FaceSearch
 from hetopt.support.types import Component, Value
 from hetopt.support.validation import whole
@@ -71,8 +71,9 @@ def multistart(
     if program.objective is None:
         raise InputError("the model has no active objective; add one")
     blocks = [b for b in model.block_data_objects(active=True) if block.is_filled(b)]
-    tuned = {**IPOPT_OPTIONS, "max_iter": 1000} if blocks else {}
-    ipopt = Ipopt(program, tuned | given)
+    composite = any(b.hetopt_record.problem.is_composite for b in blocks)
+    usual = {**tuned(program, composite), "max_iter": 1000} if blocks else {}
+    ipopt = Ipopt(program, usual | given)
     variables = [*model.component_data_objects(pyo.Var), *program.variables]
     values = [variable.value for variable in variables]
     try:

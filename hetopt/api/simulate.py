@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from hetopt.api import arguments
 from hetopt.errors import InputError, UnsuitableError
-from hetopt.network import Network
+from hetopt.network.file import NetworkLike
 from hetopt.problem import Problem
 from hetopt.simulation import run
 from hetopt.simulation.checker import Report, judge
@@ -14,23 +14,24 @@ from hetopt.simulation.policy import Policy
 from hetopt.simulation.protocol import whole_subcarriers
 from hetopt.simulation.sample import UserSample, sample
 from hetopt.solution import Solution
-from hetopt.solvers.trial import engine_for, other_optima, pilot, policy_of, space_for
+from hetopt.solvers.trial import engine_for, other_optima, pilot, policy_of, required_of, space_for
 from hetopt.support.parallel import Pool
-from hetopt.support.types import Fading, Foreign, Link, Spectrum
-from hetopt.support.validation import number, whole
+from hetopt.support.types import LINKS, Fading, Foreign, Link, Spectrum
+from hetopt.support.validation import choice, number, whole
 
 if TYPE_CHECKING:
     from hetopt.sites import Sites
 
 
 def simulate(
-    network: Network,
+    network: NetworkLike,
     link: Link,
     spectrum: Spectrum,
     *,
     user_share: Iterable[float] | None = None,
     bias_db: Iterable[float | None] | None = None,
     spectrum_share: Iterable[float] | None = None,
+    uplink_weight: float | None = None,
     precision: float | None = None,
     snapshots: int | None = None,
     protocol: Fading = "averaged",
@@ -43,12 +44,13 @@ def simulate(
     """Measure what users get under these shares or biases, whatever the limits.
 
     Args:
-        network: The network, as `load` returns it.
-        link: "downlink" or "uplink".
+        network: A `Network`, a file's path, or "builtin:NAME".
+        link: "downlink", "uplink", or "coupled" for both under one association.
         spectrum: "shared" or "orthogonal".
         user_share: Each tier's share of the users, in tier order.
         bias_db: Or each tier's bias in dB. None or -inf switches a tier off. By default, no bias.
         spectrum_share: Each tier's share of orthogonal spectrum. By default, its user share.
+        uplink_weight: The uplink's part among the users of a coupled link. By default, 0.5.
         precision: The half-width of the utility's 95% interval. By default, 0.01.
         snapshots: Or a fixed number of snapshots.
         protocol: "averaged" takes the mean over fading, and "paper" draws it.
@@ -70,7 +72,7 @@ def simulate(
         >>> round(run.coverage.mean, 1)
         0.4
     """
-    problem = Problem(network, link, spectrum, "simulated")
+    problem = Problem.of(network, link, spectrum, "simulated", uplink_weight=uplink_weight)
     how = arguments.sampling(precision, snapshots, protocol)
     policy = _policy(problem, user_share, bias_db, spectrum_share, protocol)
     engine = engine_for(problem, seed, arguments.layout(sites), window_km2)
@@ -80,7 +82,7 @@ def simulate(
 
 
 def sample_users(
-    network: Network,
+    network: NetworkLike,
     link: Link,
     spectrum: Spectrum,
     *,
@@ -100,7 +102,7 @@ def sample_users(
     """Draw typical users, for the distributions of their gain, SINR, load and rate.
 
     Args:
-        network: The network, as `load` returns it.
+        network: A `Network`, a file's path, or "builtin:NAME".
         link: "downlink" or "uplink".
         spectrum: "shared" or "orthogonal".
         users: How many, up to ten million.
@@ -128,7 +130,8 @@ def sample_users(
         >>> round(float(sorted(users.sinr_db)[len(users) // 2]))
         6
     """
-    problem, count = Problem(network, link, spectrum, "simulated"), whole("users", users, 1, 10**7)
+    problem = Problem.of(network, choice("link for a sample", link, LINKS), spectrum, "simulated")
+    count = whole("users", users, 1, 10**7)
     how = arguments.sampling(precision, snapshots, protocol)
     policy = _policy(problem, user_share, bias_db, spectrum_share, protocol)
     engine = engine_for(problem, seed, arguments.layout(sites), window_km2, in_detail=True)
@@ -153,8 +156,8 @@ def _policy(
     _, bias, band = arguments.point(network, problem.spectrum, user_share, bias_db, spectrum_share)
     if protocol != "paper":
         return Policy(bias, band)
-    if network.rate != "fixed":
-        raise UnsuitableError("the paper's protocol needs a fixed rate; leave the protocol out")
+    if network.rate != "fixed" or problem.link == "coupled":
+        raise UnsuitableError("the paper's protocol needs a fixed rate and one link; leave it out")
     return Policy(bias, whole_subcarriers(band, problem.shared))
 
 
@@ -193,7 +196,12 @@ def check(
     if tolerance is not None:
         tolerance = number("tolerance", tolerance, 0, above=True)
     objective = solution.objective
-    problem = Problem(solution.network, solution.link, solution.spectrum, "simulated", objective)
+    if solution.network is None:
+        raise InputError(
+            "this result was stored without its network; give load_results the network"
+        )
+    case = (solution.network, solution.link, solution.spectrum)
+    problem = Problem.of(*case, "simulated", objective, solution.subject_to, solution.uplink_weight)
     engine = engine_for(problem, seed, arguments.layout(sites))
     space, policy = space_for(problem, engine), policy_of(solution)
     default, doubts = pilot(objective, engine, policy)
@@ -201,7 +209,15 @@ def check(
     with Pool(workers, None, engine.most_threads) as pool:
         rivals = other_optima(solution, space)
         report = judge(
-            engine, space, policy, rivals, objective.measure, tolerance, pool, not doubts
+            engine,
+            space,
+            policy,
+            rivals,
+            objective.score,
+            tolerance,
+            pool,
+            not doubts,
+            required_of(problem),
         )
     notes = [*report.notes, *doubts]
     if solution.outside_constraints:

@@ -4,13 +4,12 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from hetopt.api import arguments
-from hetopt.errors import UnsuitableError
-from hetopt.network import Network
-from hetopt.objectives import Objective
-from hetopt.problem import Problem, objection
+from hetopt.network.file import NetworkLike
+from hetopt.objectives import Objective, Requirement
+from hetopt.problem import Problem
 from hetopt.solution import Solution
-from hetopt.solvers.optimize import optimize
 from hetopt.solvers.run import TIME_LIMIT, Settings
+from hetopt.solvers.whole import solve_problem
 from hetopt.support.types import Choice, Link, Spectrum, Value
 from hetopt.support.validation import number, whole
 from hetopt.theory.utility import utility
@@ -20,12 +19,14 @@ if TYPE_CHECKING:
 
 
 def solve(
-    network: Network,
+    network: NetworkLike,
     link: Link,
     spectrum: Spectrum,
     *,
     analysis: Choice = "auto",
     objective: str | Objective = "proportional-fair",
+    subject_to: Iterable[str | Requirement] = (),
+    uplink_weight: float | None = None,
     solver: str | None = None,
     solver_options: Mapping[str, Value] | None = None,
     starts: int | None = None,
@@ -38,11 +39,13 @@ def solve(
     """Find the user shares, biases and spectrum shares that maximise an objective.
 
     Args:
-        network: The network, as `load` returns it.
-        link: "downlink" or "uplink".
+        network: A `Network`, a file's path, or "builtin:NAME".
+        link: "downlink", "uplink", or "coupled" for both under one association.
         spectrum: "shared" or "orthogonal".
         analysis: "paper", "refined" or "simulated". "auto" is the first that models every key.
         objective: A name such as "coverage", or an object from `hetopt.objectives`.
+        subject_to: Requirements, such as `Coverage() >= 0.55` or "coverage>=0.55".
+        uplink_weight: The uplink's part in a coupled utility. By default, 0.5.
         solver: A name from docs/solvers.md. By default, the one that suits the problem.
         solver_options: That solver's own options, by their names.
         starts: IPOPT's starts inside the simplex. The faces get theirs on top.
@@ -58,7 +61,7 @@ def solve(
     Raises:
         InputError: An argument is wrong.
         UnsuitableError: The solver, analysis or objective does not apply to this problem.
-        InfeasibleError: The limits conflict.
+        InfeasibleError: The limits conflict, or a requirement cannot be met.
         SolveError: The solver found no point.
 
     Example:
@@ -67,9 +70,9 @@ def solve(
         >>> round(best.bias_db[0], 2), best.optimality
         (-1.47, 'global')
     """
-    problem = Problem.of(network, link, spectrum, analysis, objective)
+    problem = Problem.of(network, link, spectrum, analysis, objective, subject_to, uplink_weight)
     chosen = settings(starts, seed, time_limit, solver_options)
-    return solve_problem(problem, solver, chosen, certify, sites, workers)
+    return solve_problem(problem, solver, chosen, certify, arguments.layout(sites), workers)
 
 
 def settings(starts: int | None, seed: int, time_limit: float, options: Value = None) -> Settings:
@@ -81,32 +84,8 @@ def settings(starts: int | None, seed: int, time_limit: float, options: Value = 
     )
 
 
-def solve_problem(
-    problem: Problem,
-    solver: str | None,
-    chosen: Settings,
-    certify: bool = False,
-    sites: "Sites | None" = None,
-    workers: int | None = None,
-) -> Solution:
-    if problem.analysis != "simulated":
-        if sites is not None:
-            raise UnsuitableError(
-                "the formulas assume Poisson layouts; optimise on sites with the simulated "
-                "analysis, or pass them to check"
-            )
-        return optimize(problem, solver, chosen, certify)
-    if solver is not None or chosen.options:
-        why = objection(problem.network, problem.link, "refined")
-        said = "the simulated analysis has its own search; leave the solver out"
-        raise UnsuitableError(f"{why}, and {said}" if why else said)
-    from hetopt.solvers.in_simulation import optimize_in_simulation
-
-    return optimize_in_simulation(problem, chosen, certify, arguments.layout(sites), workers)
-
-
 def evaluate(
-    network: Network,
+    network: NetworkLike,
     link: Link,
     spectrum: Spectrum,
     *,
@@ -115,21 +94,27 @@ def evaluate(
     spectrum_share: Iterable[float] | None = None,
     analysis: Choice = "auto",
     objective: str | Objective = "proportional-fair",
-) -> float:
-    """The objective's formula at any shares or biases, whatever the limits.
+    uplink_weight: float | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+) -> Value:
+    """The objective's value at any shares or biases, whatever the limits.
 
     Args:
-        network: The network, as `load` returns it.
-        link: "downlink" or "uplink".
+        network: A `Network`, a file's path, or "builtin:NAME".
+        link: "downlink", "uplink", or "coupled" for both under one association.
         spectrum: "shared" or "orthogonal".
         user_share: Each tier's share of the users, in tier order.
         bias_db: Or each tier's bias in dB. None or -inf switches a tier off.
         spectrum_share: Each tier's share of orthogonal spectrum. By default, its user share.
-        analysis: "paper" or "refined". "auto" is the first that models every key.
+        analysis: "paper", "refined" or "simulated". "auto" is the first that models every key.
         objective: A name such as "coverage", or an object from `hetopt.objectives`.
+        uplink_weight: The uplink's part in a coupled utility. By default, 0.5.
+        seed: Of all random draws.
+        workers: Threads for simulation. By default, one for each core.
 
     Returns:
-        The value, which can be -inf.
+        A formula's value, which can be -inf, or under the simulated analysis an `Estimate`.
 
     Raises:
         InputError: An argument is wrong.
@@ -140,7 +125,12 @@ def evaluate(
         >>> round(hetopt.evaluate(network, "uplink", "shared", bias_db=[-26, 0]), 3)
         -0.846
     """
-    problem = Problem.of(network, link, spectrum, analysis, objective)
-    arguments.with_formulas(problem, "evaluate")
-    share, _, band = arguments.point(network, spectrum, user_share, bias_db, spectrum_share)
-    return float(utility(problem, share, band))
+    problem = Problem.of(network, link, spectrum, analysis, objective, (), uplink_weight)
+    share, bias, band = arguments.point(
+        problem.network, spectrum, user_share, bias_db, spectrum_share
+    )
+    if problem.analysis != "simulated":
+        return float(utility(problem, share, band))
+    from hetopt.solvers.in_simulation import simulated_value
+
+    return simulated_value(problem, bias, band, seed, workers)

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import click
 
 from hetopt.cli.output import say
 from hetopt.errors import InputError, SolveError
-from hetopt.support.types import CHOICES, LINKS, PROTOCOLS, SPECTRA, Foreign, Value
-from hetopt.support.validation import shown
+from hetopt.support.types import ANY_LINK, CHOICES, PROTOCOLS, SPECTRA, Foreign, Value
+from hetopt.support.validation import literal, shown
 
 PAPER = "builtin:paper"
 
@@ -32,7 +32,12 @@ def _choice(name: str, known: Sequence[str], **more: Foreign) -> Decorator:
 def case(required: bool) -> Decorator:
     text = None if required else "By default, both."
     return together(
-        _choice("--link", LINKS, required=required, help=text),
+        _choice(
+            "--link",
+            ANY_LINK,
+            required=required,
+            help=f"{text or ''} coupled is one association for the two.".strip(),
+        ),
         _choice("--spectrum", SPECTRA, required=required, help=text),
     )
 
@@ -45,6 +50,9 @@ seed = click.option("--seed", type=int, default=0, show_default=True, help="Of a
 workers = click.option("--workers", type=int, help="Simulation threads. By default, one a core.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of a table.")
+uplink_weight = click.option(
+    "--uplink-weight", type=float, help="Of --link coupled. By default, 0.5."
+)
 model = together(
     _choice(
         "--analysis",
@@ -57,8 +65,16 @@ model = together(
         metavar="NAME",
         default="proportional-fair",
         help="proportional-fair (the default), proportional-fair:TIER=WEIGHT,…, mean-rate, "
-        "coverage, alpha-fair:ALPHA, rate-above:MBPS or edge-rate.",
+        "coverage, alpha-fair:ALPHA, rate-above:MBPS, edge-rate, max-min or energy-efficiency.",
     ),
+    click.option(
+        "--require",
+        "subject_to",
+        multiple=True,
+        metavar="NAME>=NUMBER",
+        help='Such as "coverage>=0.55", in quotes. Repeat it for more.',
+    ),
+    uplink_weight,
 )
 solver_option = click.option(
     "--solver-option",
@@ -115,20 +131,13 @@ def by_solver(texts: Sequence[str], solvers: Sequence[str]) -> dict[str, dict[st
                 f"--solver-option {shown(text)}: name its solver with --solver, and if there are "
                 "several, write SOLVER:KEY=VALUE"
             )
-        found.setdefault(solver, {})[key] = _literal(value.strip())
+        found.setdefault(solver, {})[key] = literal(value.strip())
     return found
 
 
 def of_solver(chosen: Mapping[str, Value]) -> dict[str, Value] | None:
     solvers = [chosen["solver"]] if chosen["solver"] else []
     return by_solver(chosen["solver_options"], solvers).get(chosen["solver"])
-
-
-def _literal(text: str) -> Value:
-    for kind in (int, float):
-        with suppress(ValueError):
-            return kind(text)
-    return {"true": True, "false": False}.get(text.lower(), text)
 
 
 @contextmanager

@@ -11,8 +11,6 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from hetopt.support import progress
 from hetopt.support.types import Value
 
-JSON_FORMAT = 1
-
 
 def say(message: str) -> None:
     print(_printable(message), file=sys.stderr)
@@ -23,6 +21,8 @@ def show(lines: Iterable[str]) -> None:
 
 
 def show_json(data: Mapping[str, Value]) -> None:
+    from hetopt.solution import JSON_FORMAT
+
     print(json.dumps({"format": JSON_FORMAT, **data}, indent=2, allow_nan=False))
 
 

@@ -8,9 +8,10 @@ from hetopt.cli.output import say, show, show_json
 from hetopt.errors import InputError, UnsuitableError
 from hetopt.network.file import builtin_file
 from hetopt.objectives import parse
+from hetopt.objectives.built_in import parse_requirements
 from hetopt.problem import cases, choose
 from hetopt.support.files import naming, require_writable, write_text
-from hetopt.support.types import Row, Value
+from hetopt.support.types import Value
 from hetopt.support.validation import number, whole
 from hetopt.views import plots, reports
 
@@ -66,12 +67,17 @@ def solve(
         sites.require_map(map_file, layout)
     chosen["solver_options"] = options.of_solver(chosen)
     _refuse_bad_options(chosen)
+    required = parse_requirements(chosen["subject_to"])
+    if chosen["uplink_weight"] is not None and link != "coupled":
+        raise InputError("--uplink-weight applies to one association for both; add --link coupled")
     plots.require_picture(plot)
     wanted = cases(link, spectrum)
     solutions, missing = [], {}
     for case in wanted:
         on_sites = (
-            layout if choose(network, case[0], chosen["analysis"])[0] == "simulated" else None
+            layout
+            if choose(network, case[0], chosen["analysis"], required)[0] == "simulated"
+            else None
         )
         try:
             with naming(file):
@@ -101,20 +107,13 @@ def solve(
     if map_file is not None:
         sites.draw_before_and_after(layout, checked, map_file)
     if plot is not None:
+        from hetopt.studies.pictures import before_and_after
         from hetopt.views import distributions
 
         del how["tolerance"]
         with naming(file):
-            distributions.draw([_before_and_after(s, how) for s in solutions], plot)
+            distributions.draw([row for s in solutions for row in before_and_after(s, how)], plot)
         say(f"Wrote {plot}")
-
-
-def _before_and_after(s: "hetopt.Solution", how: Row) -> dict[str, "hetopt.UserSample"]:
-    best: Row = {"bias_db": s.bias_db, "spectrum_share": s.spectrum_share}
-    return {
-        name: hetopt.sample_users(s.network, s.link, s.spectrum, **policy, **how)
-        for name, policy in (("no bias", {}), ("optimum", best))
-    }
 
 
 def _refuse_bad_options(chosen: dict[str, Value]) -> None:
@@ -136,6 +135,7 @@ def _refuse_bad_options(chosen: dict[str, Value]) -> None:
 )
 @click.option("--bias-db", metavar="B,B", help="Or each tier's bias; off switches a tier off.")
 @click.option("--spectrum-share", metavar="S,S", help="Orthogonal. By default, the user shares.")
+@options.uplink_weight
 @options.sampling
 @click.option(
     "--users", type=int, default=20_000, show_default=True, help="To sample for percentiles."
@@ -174,6 +174,7 @@ def simulate(
         chosen[key] = options.numbers("--" + key.replace("_", "-"), chosen[key])
     with options.dask_client(scheduler) as client, naming(file):
         run = hetopt.simulate(network, sites=layout, client=client, **chosen)
+        del chosen["uplink_weight"]
         chosen |= {"precision": None, "snapshots": min(run.snapshots, 64)}
         try:
             sample = hetopt.sample_users(

@@ -20,7 +20,8 @@ from hetopt.theory.utility import matching_spectrum, utility
 
 
 def suits(problem: Problem) -> bool:
-    return problem.analysis == "paper" and problem.fair_weights is not None
+    one_link = problem.link != "coupled" and not problem.requirements
+    return one_link and problem.analysis == "paper" and problem.fair_weights is not None
 
 
 def for_other_solvers(problem: Problem) -> Component:

@@ -1,6 +1,7 @@
 """A Pyomo block that holds one problem: filling it, starting it, and reading it."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Self
@@ -8,14 +9,15 @@ from typing import Self
 import cloudpickle
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables
+from pyomo.core.expr import identify_variables, is_potentially_variable
 
-from hetopt.errors import UnsuitableError
-from hetopt.formulations import pyomo_biases, pyomo_cases
+from hetopt.errors import InfeasibleError, UnsuitableError
+from hetopt.formulations import pyomo_biases, pyomo_cases, pyomo_objectives
 from hetopt.formulations import pyomo_parts as parts
 from hetopt.formulations.expressions import log, vector
 from hetopt.formulations.quadrature import Kernels
 from hetopt.network import radio
+from hetopt.objectives import Parts
 from hetopt.problem import Problem
 from hetopt.support.types import Array, Component, Expr
 from hetopt.theory import region
@@ -23,13 +25,10 @@ from hetopt.theory.association import unbiased_shares
 
 MAX_PAIRWISE_TIERS = 16
 
-_OWN_CONSTRAINTS = (
-    "all_users",
-    "all_spectrum",
-    "least_bias",
-    "most_bias",
-    "association",
-    "bias_scale",
+_NUMBERS = ("numbers", "second_numbers")
+_OWN_CONSTRAINTS = re.compile(
+    r"all_(users|spectrum)|(least|most)_bias|association|bias_scale|requirements|divisors"
+    r"|least_\d+_below"
 )
 
 
@@ -57,11 +56,26 @@ def fill(b: Component, problem: Problem, inputs: Mapping[parts.Key, Expr]) -> No
             f"formulas take at most {MAX_PAIRWISE_TIERS} tiers, got {len(problem.network.tiers)}; "
             "use the paper's analysis or --analysis simulated"
         )
-    numbers = parts.numbers(problem)
     b.tiers = pyo.Set(initialize=problem.network.names)
-    b.numbers = pyo.Param(list(numbers), initialize=numbers, mutable=True)
     b.inputs = pyo.Expression(list(inputs), initialize=dict(inputs))  # read by `planned` alone
-    pyomo_cases.build(b, parts.Given(b, problem, inputs))
+    sides: list[tuple[float, Expr, Parts]] = []
+    for (weight, side), name in zip(problem.sides, _NUMBERS, strict=False):
+        numbers = parts.numbers(side, problem)
+        b.add_component(name, pyo.Param(list(numbers), initialize=numbers, mutable=True))
+        # Of a second link only the utility is kept: its constraints are the first's.
+        m = pyo.ConcreteModel() if sides else b
+        pyomo_cases.build(m, net := parts.Given(b, side, inputs, second=bool(sides)))
+        sides.append((weight, m.utility.expr, net.parts))
+    if len(sides) > 1:
+        b.utility.expr = sum(weight * utility for weight, utility, _ in sides)
+    if problem.requirements:
+        b.requirements = pyo.ConstraintList()
+    for requirement in problem.requirements:
+        slack = sum(weight * requirement.slack.formula(each) for weight, _, each in sides)
+        if is_potentially_variable(slack):
+            b.requirements.add(slack >= 0)
+        elif pyo.value(slack) < 0:
+            raise InfeasibleError(f"no shares meet {requirement}: it does not depend on them")
     # A hair off the simplex, so that a solver moves it even if it is the optimum.
     _begin(b, problem, region.start(problem) * (1 - 2.0**-44))
 
@@ -76,7 +90,8 @@ def standalone(problem: Problem) -> Component:
 
 def update(b: Component, problem: Problem) -> None:
     """Give the block the numbers of another problem of the same structure."""
-    b.numbers.store_values(parts.numbers(problem), check=False)
+    for (_, side), name in zip(problem.sides, _NUMBERS, strict=False):
+        b.component(name).store_values(parts.numbers(side, problem), check=False)
     _begin(b, problem, region.start(problem))
 
 
@@ -85,7 +100,8 @@ def structure(problem: Problem) -> tuple[object, ...]:
     network, spread = problem.network, problem.allowed.spread_db
     return (
         network.names, problem.link, problem.spectrum, problem.analysis, problem.objective,
-        spread == 0, spread == math.inf, parts.counts_idle_tiers(problem),
+        spread == 0, spread == math.inf, problem.requirements, problem.uplink_weight,
+        [parts.counts_idle_tiers(side) for _, side in problem.sides],
         _has_kernels(problem) and Kernels.arguments(network),
         problem.noisy, bool(network.column("shadowing_db").any()),
         problem.in_biases and (
@@ -140,17 +156,18 @@ def outside_constraints(b: Component) -> list[str]:
     shares = {id(v) for variables in _variables(b).values() for v in variables.values()}
     for constraint in b.model().component_data_objects(pyo.Constraint, active=True):
         component = constraint.parent_component()
-        if is_filled(component.parent_block()) and component.local_name in _OWN_CONSTRAINTS:
+        if is_filled(component.parent_block()) and _OWN_CONSTRAINTS.fullmatch(component.local_name):
             continue
         if any(id(variable) in shares for variable in identify_variables(constraint.expr)):
             names.append(component.name)
     return list(dict.fromkeys(names))
 
 
-def start(b: Component, share: Array) -> None:
-    """Put the variables at these user shares. Those that the user has fixed stay."""
-    for variables in _variables(b).values():
-        for variable, part in zip(variables.values(), share.tolist(), strict=True):
+def start(b: Component, share: Array, band: Array | None = None) -> None:
+    """Put the variables that are not fixed at these shares. By default spectrum follows users."""
+    for kind, variables in _variables(b).items():
+        values = share if kind == "user" or band is None else band
+        for variable, part in zip(variables.values(), values.tolist(), strict=True):
             if not variable.fixed:
                 variable.set_value(part, skip_validation=True)
     problem = b.hetopt_record.problem
@@ -161,6 +178,7 @@ def start(b: Component, share: Array) -> None:
     if hasattr(b, "least_cell"):
         cells = cells if problem.in_biases else share / unbiased_shares(problem.network)
         b.least_cell.set_value(float(cells.min()), skip_validation=True)
+    pyomo_objectives.start(b)
 
 
 def shares(b: Component) -> tuple[Array, Array]:
@@ -171,7 +189,7 @@ def shares(b: Component) -> tuple[Array, Array]:
 
 def log_cells(b: Component) -> Array:
     """Each tier's ln B^(2/α). With one exponent, that is its share over its share without bias."""
-    net = parts.Given(b, b.hetopt_record.problem, {})
+    net = parts.Given(b, b.hetopt_record.problem.sides[0][1], {})
     cells = (vector(b.user_share.values()) + net.cushion) / net.unbiased
     if not net.problem.in_biases:
         return log(cells)

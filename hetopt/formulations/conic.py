@@ -7,8 +7,9 @@ import numpy as np
 
 from hetopt.errors import InputError, UnsuitableError
 from hetopt.formulations import cvxpy_cases
-from hetopt.formulations.cvxpy_parts import INSTEAD, Given, Model
-from hetopt.network import Network, radio
+from hetopt.formulations.cvxpy_parts import INSTEAD, Given, Model, concave
+from hetopt.network import radio
+from hetopt.network.file import NetworkLike, as_network
 from hetopt.problem import Problem
 from hetopt.support.types import Expr
 from hetopt.support.validation import number, shown
@@ -27,19 +28,37 @@ class CvxpyModel(Model):
             W = cp.Constant(number("bandwidth_mhz", W, 1e-12, 1e12))
         if W is not None and not (W.size == 1 and W.is_concave()):
             raise InputError("bandwidth_mhz must be a number or one concave CVXPY expression")
-        self.given = Given(problem, W)
-        self.spectrum_share = cp.Constant(np.ones(self.given.K))  # unless it is orthogonal
-        cvxpy_cases.build(self, self.given)
+        self._problem, self._sides = problem, [Given(side, W) for _, side in problem.sides]
+        self.given, models = self._sides[0], [self, Model()][: len(self._sides)]
+        for m, net in zip(models, self._sides, strict=True):
+            m.spectrum_share = cp.Constant(np.ones(net.K))  # unless it is orthogonal
+            cvxpy_cases.build(m, net)
+        sides = [
+            (w, m, net) for (w, _), m, net in zip(problem.sides, models, self._sides, strict=True)
+        ]
+        for requirement in problem.requirements:
+            slack = sum(w * concave(requirement.slack, m, net) for w, m, net in sides)
+            self.constraints.append(slack >= 0)
+        for m in models[1:]:
+            self.utility = sum(w * each.utility for w, each, _ in sides)
+            self.constraints += [*m.constraints, m.user_share == self.user_share]
+            self.constraints += [m.spectrum_share == self.spectrum_share] * (not problem.shared)
 
-    def update(self, network: Network) -> None:
+    def planned(self) -> Problem:
+        """Its problem, with the present value of the bandwidth."""
+        return replace(self._problem, network=self.given.planned().network)
+
+    def update(self, network: NetworkLike) -> None:
         """Take another network's numbers, so that the problem re-solves without recompiling."""
-        problem = replace(self.given.problem, network=network)
-        if structure(problem) != structure(self.given.problem):
+        problem = replace(self._problem, network=as_network(network))
+        if structure(problem) != structure(self._problem):
             raise InputError(
                 "update takes a network with the same tiers and kinds of limits, and with noise or "
                 "shared spectrum the same exponents; build a new model for this one"
             )
-        self.given.update(problem)
+        self._problem = problem
+        for net, (_, side) in zip(self._sides, problem.sides, strict=True):
+            net.update(side)
 
 
 def structure(problem: Problem) -> tuple[object, ...]:
@@ -47,7 +66,8 @@ def structure(problem: Problem) -> tuple[object, ...]:
     return (
         problem.network.names, problem.spectrum, problem.analysis, problem.objective,
         [limit.field for limit in problem.allowed.limits],
-        problem.shared and paper.shared_penalty_form(problem.network, problem.link)[1],
+        [paper.shared_penalty_form(s.network, s.link)[1] for _, s in problem.sides if s.shared],
+        problem.requirements, problem.uplink_weight,
         problem.noisy and radio.exponent(problem.network),
     )  # fmt: skip
 
@@ -56,10 +76,9 @@ def _require_concave(problem: Problem) -> None:
     if problem.analysis != "paper":
         raise UnsuitableError(f"the {problem.analysis} analysis is not concave; {INSTEAD}")
     if problem.uses_mean_coverage:
-        raise UnsuitableError(
-            f"objective {shown(problem.objective.name)} is not concave; {INSTEAD}"
-        )
-    if not paper.is_concave(problem.network, problem.link, problem.spectrum):
+        name = next(piece.name for _, piece in problem.pieces if piece.reads == "mean")
+        raise UnsuitableError(f"objective {shown(name)} is not concave; {INSTEAD}")
+    if not all(paper.is_concave(s.network, s.link, s.spectrum) for _, s in problem.sides):
         product = 2 * paper.uplink_exponent(problem.network)
         raise UnsuitableError(
             f"the shared uplink is nonconvex at power_control × path_loss_exponent = {product:g} "

@@ -1,14 +1,16 @@
 """What the CVXPY models are made of: parameters, limits, cones and the objective."""
 
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from types import SimpleNamespace
 
 import cvxpy as cp
 import numpy as np
 
 from hetopt.errors import UnsuitableError
 from hetopt.network import radio
-from hetopt.objectives import Parts, ProportionalFair
+from hetopt.objectives import Objective, Parts, ProportionalFair
 from hetopt.problem import Problem
 from hetopt.support.types import Array, Expr
 from hetopt.support.validation import shown
@@ -27,6 +29,9 @@ class Model:
 
 class Given:
     """The network's numbers as parameters. A `bandwidth` of the user's takes W out of them."""
+
+    parts: Parts  # these two once the model is built
+    AU: Expr
 
     def __init__(self, problem: Problem, bandwidth: Expr) -> None:
         self.problem, self.bandwidth, network = problem, bandwidth, problem.network
@@ -149,21 +154,32 @@ def mean_over_users(m: Model, net: Given, AU: Expr, c: Callable[[], Expr]) -> Ex
     def each(make: Callable[[], Expr]) -> Callable[[], Expr]:
         return lambda: list(map(make().__getitem__, range(net.K)))
 
-    parts = Parts(
+    net.parts = Parts(
         net.problem.network.names,
-        cp,
+        SimpleNamespace(
+            log=cp.log, exp=cp.exp, sqrt=cp.sqrt, least=_least, quotient=operator.truediv
+        ),
         user_share=each(lambda: m.user_share),
         spectrum_share=each(lambda: m.spectrum_share),
         load=each(lambda: cp.multiply(net["λ_u / λ"], m.user_share)),
         log_coverage=each(c),
+        tier_utility=each(lambda: AU + _log_bandwidth_by_tier(net.bandwidth, m.user_share)),
     )
+    net.AU = AU
+    return concave(net.problem.objective, m, net)
+
+
+def concave(objective: Objective, m: Model, net: Given) -> Expr:
+    """An objective on a built model."""
     total = cp.Constant(0)
-    for factor, term in net.problem.objective.terms():
+    for factor, term in objective.terms():
         if isinstance(term, ProportionalFair):
-            weights = np.array(term.tier_weights(parts.tiers))
-            value = factor * (weights @ AU + _log_bandwidth(net.bandwidth, weights, m.user_share))
+            weights = np.array(term.tier_weights(net.parts.tiers))
+            value = factor * (
+                weights @ net.AU + _log_bandwidth(net.bandwidth, weights, m.user_share)
+            )
         else:
-            value = cp.Constant(factor) * term.formula(parts)
+            value = cp.Constant(factor) * term.formula(net.parts)
         if not value.is_concave():
             raise UnsuitableError(
                 f"the objective's term {shown(term.name)}, times {factor:g}, is not concave by "
@@ -171,6 +187,16 @@ def mean_over_users(m: Model, net: Given, AU: Expr, c: Callable[[], Expr]) -> Ex
             )
         total = total + value
     return total
+
+
+def _least(values: Sequence[Expr], weights: Sequence[Expr] | None = None) -> Expr:
+    if weights is not None:
+        raise UnsuitableError(f"objective 'max-min' is not concave; {INSTEAD}")
+    return cp.min(cp.hstack(values))
+
+
+def _log_bandwidth_by_tier(W: Expr, A: Expr) -> Expr:
+    return 0 if W is None else cp.sum(cp.log(W)) * A
 
 
 def _log_bandwidth(W: Expr, weights: Array, A: Expr) -> Expr:

@@ -15,6 +15,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hetopt.formulations.expressions import log2, ratios, vector
+from hetopt.formulations.pyomo_objectives import Library
 from hetopt.formulations.quadrature import Kernels, busy
 from hetopt.network import Network, radio
 from hetopt.nlp.components import FLOOR
@@ -32,8 +33,8 @@ _CUSHION = 1e-8  # of the floor: what keeps logarithms and powers defined at a s
 _NO_MAXIMUM = 1.01
 
 
-def numbers(problem: Problem) -> dict[Key, float]:
-    """Every number that a block reads. They are mutable, so one block serves many networks."""
+def numbers(problem: Problem, whole_problem: Problem) -> dict[Key, float]:
+    """Every number that one link reads. They are mutable, so one block serves many networks."""
     network, alpha = problem.network, radio.exponent(problem.network)
     density, power = network.column("density_per_km2"), network.column("power_w")
     natural = np.minimum(unbiased_shares(network), nearest_station_shares(network))
@@ -54,8 +55,10 @@ def numbers(problem: Problem) -> dict[Key, float]:
         "tau": network.column("target_sir_linear"),
         "reach": _reach(network),
         "shape": load.shapes(network) + 0 * floor,
+        "static_power_w": network.column("static_power_w"),
+        "power_slope": network.column("power_slope"),
         "floor": floor,
-        "least": floor * region.keeps_every_tier(problem),
+        "least": floor * region.keeps_every_tier(whole_problem),
         # Where the formula is −∞ at a share of 0, a cushion would make it a wrong finite number.
         "cushion": _CUSHION * floor * (not region.diverges_without_a_tier(problem)),
     }
@@ -81,11 +84,20 @@ def counts_idle_tiers(problem: Problem) -> bool:
 
 
 class Given:
-    """The network under the paper's names: the block's parameters, or the user's `inputs`."""
+    """The network under the paper's names: the block's parameters, or the user's `inputs`.
 
-    def __init__(self, m: Component, problem: Problem, inputs: Mapping[Key, Expr]) -> None:
+    The second of two coupled links has its own numbers, and the variables of the `owner`.
+    """
+
+    parts: Parts  # once the model is built
+
+    def __init__(
+        self, m: Component, problem: Problem, inputs: Mapping[Key, Expr], second: bool = False
+    ) -> None:
+        self.owner, numbers = m, m.second_numbers if second else m.numbers
+
         def each(key: str, tiers: tuple[str, ...] = problem.network.names) -> Array:
-            return vector(inputs.get((key, k), m.numbers[key, k]) for k in tiers)
+            return vector(inputs.get((key, k), numbers[key, k]) for k in tiers)
 
         self.problem = problem
         self.lam, self.P, self.tau = each("density_per_km2"), each("power_w"), each("tau")
@@ -97,6 +109,7 @@ class Given:
         self.N, self.moment = each("noise", ("",)) * self.W, each("noise_moment", ("",))
         self.shape = each("shape") if problem.network.column("shadowing_db").any() else load.SHAPE
         self.cushion = each("cushion")
+        self.static, self.slope = each("static_power_w"), each("power_slope")
 
     @cached_property
     def kernels(self) -> Kernels:
@@ -105,21 +118,22 @@ class Given:
 
 def user_shares(m: Component, net: Given) -> Array:
     """The variables A_k."""
-    m.user_share = pyo.Var(
-        m.tiers, bounds={k: (m.numbers["least", k], _NO_MAXIMUM) for k in m.tiers}
-    )
-    m.add_component(FLOOR, floors := pyo.Suffix())
-    floors.update((m.user_share[k], m.numbers["floor", k]) for k in m.tiers)
-    if net.problem.shared:
-        m.spectrum_share = pyo.Param(m.tiers, initialize=1.0)
-    A = vector(m.user_share.values())
+    if m is net.owner:
+        bounds = {k: (m.numbers["least", k], _NO_MAXIMUM) for k in m.tiers}
+        m.user_share = pyo.Var(m.tiers, bounds=bounds)
+        m.add_component(FLOOR, floors := pyo.Suffix())
+        floors.update((m.user_share[k], m.numbers["floor", k]) for k in m.tiers)
+        if net.problem.shared:
+            m.spectrum_share = pyo.Param(m.tiers, initialize=1.0)
+    A = vector(net.owner.user_share.values())
     return A + net.cushion if counts_idle_tiers(net.problem) else A
 
 
 def spectrum_shares(m: Component, net: Given) -> Array:
     """The variables η_k."""
-    m.spectrum_share = pyo.Var(m.tiers, bounds=(0, _NO_MAXIMUM))
-    return vector(m.spectrum_share.values())
+    if m is net.owner:
+        m.spectrum_share = pyo.Var(m.tiers, bounds=(0, _NO_MAXIMUM))
+    return vector(net.owner.spectrum_share.values())
 
 
 def obey_share_limits(m: Component, problem: Problem) -> None:
@@ -160,7 +174,7 @@ def peak_rates(eta: Array, net: Given) -> Array:
 
 def cap_bias_spread(m: Component, net: Given, B: Array | None = None) -> None:
     """Cells grow as bias^(2/α), so a cap on the spread of biases caps their ratio."""
-    if not net.problem.allowed.caps_spread:
+    if not net.problem.allowed.caps_spread or m is not net.owner:
         return
     sizes = vector(m.user_share.values()) / net.unbiased if B is None else B ** (2 / net.alpha)
     cell = dict(zip(m.tiers, sizes, strict=True))
@@ -180,6 +194,7 @@ def mean_over_users(
 
     `user` is the `Typical` of a model in the biases.
     """
+    m = net.owner
     share, eta = vector(m.user_share.values()), vector(m.spectrum_share[k] for k in m.tiers)
     u = loads(A, net)
 
@@ -202,9 +217,9 @@ def mean_over_users(
             return peak_rates(eta, net) * busy(u, net.shape) / u * covered()
         return net.W * eta * busy(u, net.shape) / u * A * user.bits_per_hz(logarithm=False)
 
-    parts = Parts(
+    net.parts = parts = Parts(
         net.problem.network.names,
-        pyo,
+        Library(m),
         user_share=lambda: share,
         spectrum_share=lambda: eta,
         load=lambda: share * net.lam_u / net.lam,
@@ -212,6 +227,7 @@ def mean_over_users(
         tier_utility=lambda: A * U,
         tier_coverage=covered,
         tier_rate=rates,
+        watts_per_user=lambda: (net.static + net.slope * net.P * eta) * net.lam / net.lam_u,
     )
     return pyo.Expression(expr=net.problem.objective.formula(parts))
 

@@ -20,6 +20,8 @@ from hetopt.support.validation import choice, shown
 MAX_BYTES = 2**20
 BUILTIN = "builtin:"
 
+NetworkLike = Network | FilePath
+
 _STRINGS_AND_COMMENTS = re.compile(r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*)""")
 _TIERS_HEADER = re.compile(r"^[ \t]*\[\[[ \t]*tiers[ \t]*\]\]", re.IGNORECASE | re.MULTILINE)
 _SLIPS = (
@@ -38,6 +40,14 @@ def models_folder() -> Path:
     """Where the built-in networks are: inside an installed package, or beside it in a checkout."""
     package = Path(__file__).resolve().parent.parent
     return package / "_models" if (package / "_models").is_dir() else package.parent / "models"
+
+
+def as_network(given: NetworkLike) -> Network:
+    if isinstance(given, Network):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        raise InputError('network must be a hetopt.Network, a file\'s path, or "builtin:NAME"')
+    return load(given)
 
 
 def builtin_file(name: str) -> Path:
@@ -73,11 +83,13 @@ def load(path: FilePath, *, encoding: str | None = None) -> Network:
     return network
 
 
-def save(network: Network, path: FilePath, *, comment: str = "", overwrite: bool = False) -> None:
+def save(
+    network: NetworkLike, path: FilePath, *, comment: str = "", overwrite: bool = False
+) -> None:
     """Write a network file, atomically.
 
     Args:
-        network: The network, as `load` returns it.
+        network: A `Network`, a file's path, or "builtin:NAME".
         path: The TOML file.
         comment: Text for the head of the file.
         overwrite: Whether to replace a file that exists.
@@ -94,7 +106,7 @@ def save(network: Network, path: FilePath, *, comment: str = "", overwrite: bool
         >>> hetopt.load("busy.toml").users_per_km2
         60.0
     """
-    data = network.to_dict()
+    data = as_network(network).to_dict()
     tiers = data.pop("tiers")
     lines = ("".join(c for c in line if c.isprintable()) for line in comment.splitlines())
     head = "".join(f"# {line}\n" for line in lines)

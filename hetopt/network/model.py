@@ -11,6 +11,7 @@ from typing import Self, get_args
 import numpy as np
 
 from hetopt.errors import InputError
+from hetopt.support import html
 from hetopt.support.types import RATES, Antenna, Array, Placing, Propagation, Rate, Row, Value
 from hetopt.support.validation import choice, number, settle, shown, suggestion, whole
 
@@ -45,6 +46,8 @@ _TIER_RANGES = {
     "min_user_distance_m": (0, 10_000),
     "min_site_distance_m": (0, 10_000),
     "min_other_site_distance_m": (0, 10_000),
+    "static_power_w": (0, 1e6),
+    "power_slope": (1, 1000),
 }
 _TIER_WORDS = {"layout": Placing, "propagation": Propagation, "antenna": Antenna}
 _NETWORK_RANGES = {
@@ -105,6 +108,8 @@ class Tier:
     min_user_distance_m: float
     min_site_distance_m: float
     min_other_site_distance_m: float
+    static_power_w: float
+    power_slope: float
 
     def __init__(
         self,
@@ -136,6 +141,8 @@ class Tier:
         min_user_distance_m: float = 0.0,
         min_site_distance_m: float = 0.0,
         min_other_site_distance_m: float = 0.0,
+        static_power_w: float = 0.0,
+        power_slope: float = 1.0,
     ) -> None:
         given = locals()
         settle(self, name=tier_name(name))
@@ -261,6 +268,15 @@ class Network:
         if self.rate == "fixed":
             raise InputError(f"tier {shown(tier.name)}: {_missing('target_sir_db')}")
         return replace(tier, target_sir_db=0.0)
+
+    def _repr_html_(self) -> str:
+        top = self.to_dict()
+        tiers, limits = top.pop("tiers"), top.pop("limits", {})
+        keys = [key for key in dict.fromkeys(k for tier in tiers for k in tier) if key != "name"]
+        rows = [[key, *(tier.get(key) for tier in tiers)] for key in keys]
+        return html.facts((top | limits).items(), "Network") + html.table(
+            ["tier", *self.names], rows
+        )
 
     @cached_property
     def names(self) -> tuple[str, ...]:

@@ -48,6 +48,15 @@ def efficiency_and_ceiling(network: Network, link: Link) -> tuple[float, float]:
     return efficiency, ceiling or math.inf
 
 
+def watts_per_user(network: Network, spectrum_share: Array) -> Array:
+    """What each tier's cells draw: the static power, and the slope times what they radiate."""
+    radiated = network.column("power_w") * spectrum_share
+    each = network.column("static_power_w") + network.column("power_slope") * radiated
+    return (
+        each * network.column("density_per_km2") * network.column("sectors") / network.users_per_km2
+    )
+
+
 def caps_power(network: Network) -> bool:
     return network.p0_dbm is not None and network.max_user_power_dbm is not None
 

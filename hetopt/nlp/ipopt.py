@@ -41,16 +41,23 @@ class Ipopt:
             f, g = casadi.substitute([f, g], [program.x], [program.x / casadi.DM(of_x)])
         x = casadi.vertcat(program.x, casadi.SX.sym("spare", self._spares))
         functions = Functions(x, program.p, float(of_f) * f, g * casadi.DM(of_g))
-        compile_ = backends.bundled if self.backend == "casadi" else backends.through_cyipopt
         with interruptible():
-            self._solve = compile_(functions, settings)
+            self._solve = self._compiled(functions, settings)
+
+    def _compiled(self, functions: Functions, settings: Options) -> backends.Solve:
+        compile_ = backends.bundled if self.backend == "casadi" else backends.through_cyipopt
+        return compile_(functions, settings)
+
+    def _free(self, data: Data) -> int:
+        """How many variables stay free throughout."""
+        return int(np.sum(data.lbx < data.ubx))
 
     def __call__(self, data: Data) -> Outcome:
         if breach := self.program.breach(data):
             status = backends.INFEASIBLE if breach > 0 else backends.UNDEFINED
             return Outcome(status, np.nan, data.x0, np.zeros(len(data.lbg)), 0 * data.x0)
         (of_f,), of_x, of_g = self.program.scales
-        lacking = np.sum(data.lbg == data.ubg) + 1 - np.sum(data.lbx < data.ubx)
+        lacking = np.sum(data.lbg == data.ubg) + 1 - self._free(data)
         room = 1.0 * (np.arange(self._spares) < lacking)
         x0, lbx, ubx = (
             np.concatenate((of_x * x, spare))

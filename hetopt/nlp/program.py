@@ -38,14 +38,14 @@ class Program:
     A `symbolic` program has the model's parameters in p, and so outlives changes to them.
     """
 
-    def __init__(self, model: Component, symbolic: bool = False) -> None:
+    def __init__(self, model: Component, symbolic: bool = False, integers: bool = False) -> None:
         components.require_smooth(model)
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) > 1:
             raise InputError("the model has several active objectives; deactivate all but one")
         self.objective = objectives[0] if objectives else None
         self.sign = -1 if objectives and objectives[0].sense == pyo.maximize else 1
-        translate = Translator(symbolic)
+        translate = Translator(symbolic, integers)
         self.f = self.sign * translate(objectives[0].expr if objectives else 0)
         constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         rows = casadi.vertcat(casadi.SX(0, 1), *(translate(c.body) for c in constraints))

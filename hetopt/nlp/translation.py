@@ -17,9 +17,9 @@ class Translator(expr.StreamBasedExpressionVisitor):
     number does a 0 remove its term; as a symbol it can leave 0 · ∞ in a derivative.
     """
 
-    def __init__(self, symbolic: bool) -> None:
+    def __init__(self, symbolic: bool, integers: bool = False) -> None:
         super().__init__()
-        self._symbolic = symbolic
+        self._symbolic, self._integers = symbolic, integers
         self.variables: list[Expr] = []
         self.parameters: list[Expr] = []  # and fixed variables
         self._known: dict[int, Expr] = {}
@@ -44,10 +44,12 @@ class Translator(expr.StreamBasedExpressionVisitor):
         if node.is_expression_type():
             return True, None
         if node.is_variable_type() and not node.fixed:
-            if not node.is_continuous():
+            if not (node.is_continuous() or (self._integers and node.is_integer())):
                 raise UnsuitableError(
-                    f"{node.name} is an integer variable, and IPOPT takes only continuous ones; "
-                    "fix it, relax its domain, or use a mixed-integer solver such as SCIP"
+                    f"{node.name} has a domain with gaps; make it an integer variable"
+                    if self._integers
+                    else f"{node.name} is an integer variable, and IPOPT takes only continuous "
+                    "ones; fix it, relax its domain, or use the solver hetopt.bonmin"
                 )
             self.variables.append(node)
             result = casadi.SX.sym("x")

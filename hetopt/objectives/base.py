@@ -1,17 +1,32 @@
 """What every objective is, and the parts of a model that its formula may read."""
 
+import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from hetopt.errors import InputError
 from hetopt.simulation.users import Users
-from hetopt.support.types import Expr, Foreign, Link
-from hetopt.support.validation import number, settle, shown, suggestion
+from hetopt.support.types import LINKS, Expr, Foreign, Link
+from hetopt.support.validation import choice, number, settle, shown, suggestion
 
 
 class _ByTier(dict[str, Expr]):
     def __missing__(self, name: str) -> Expr:
         raise InputError(f"unknown tier {shown(name)}; {suggestion(name, list(self))}")
+
+
+def _least(values: Sequence[Expr], weights: Sequence[Expr] | None = None) -> Expr:
+    """The least value or, with weights, the least value / weight among those that weigh."""
+    if weights is not None:
+        values = [np.where(w > 0, v / w, np.inf) for v, w in zip(values, weights, strict=True)]
+    return functools.reduce(np.minimum, values)
+
+
+def _quotient(above: Expr, below: Expr) -> Expr:
+    """It is undefined unless the denominator is above 0."""
+    return np.where(below > 0, np.divide(above, below), np.nan)
 
 
 class Parts:
@@ -32,6 +47,7 @@ class Parts:
     tier_utility: Mapping[str, Expr]
     tier_coverage: Mapping[str, Expr]
     tier_rate: Mapping[str, Expr]
+    watts_per_user: Mapping[str, Expr]
 
     def __init__(
         self, tiers: Sequence[str], library: Foreign, **makers: Callable[[], Expr]
@@ -39,6 +55,9 @@ class Parts:
         self.tiers = tiers
         self.log, self.exp, self.sqrt = library.log, library.exp, library.sqrt
         self._makers = makers
+        # A model has its own least and quotient, which may add variables and constraints.
+        self.least = getattr(library, "least", _least)
+        self.quotient = getattr(library, "quotient", _quotient)
         self.read: set[str] = set()
 
     def __getattr__(self, name: str) -> Mapping[str, Expr]:
@@ -61,6 +80,7 @@ class Objective:
     unit = ""
     formula_links: tuple[Link, ...] = ()
     reads = ""  # the coverage in its formula: "log" for the mean of ln C, "mean" for that of C
+    is_plain = True  # False if it has kinks or quotients, which need more care
 
     def __add__(self, other: "Objective") -> "Objective":
         if not isinstance(other, Objective):
@@ -79,8 +99,29 @@ class Objective:
     def __sub__(self, other: "Objective") -> "Objective":
         return self + -other
 
+    def __truediv__(self, other: "Objective | float") -> "Objective":
+        if isinstance(other, Objective):
+            return _Ratio(self, other)
+        if number("an objective's divisor", other, -1e100, 1e100) == 0:
+            raise InputError("an objective cannot be divided by 0")
+        return self * (1 / other)
+
+    def __ge__(self, value: float) -> "Requirement":
+        return Requirement(self, ">=", value)
+
+    def __le__(self, value: float) -> "Requirement":
+        return Requirement(self, "<=", value)
+
     def terms(self) -> Iterator[tuple[float, "Objective"]]:
         yield 1.0, self
+
+    def pieces(self, sign: float = 1) -> Iterator[tuple[float, "Objective"]]:
+        """Every objective within it, with a sign that says if more of that is better, or 0."""
+        yield sign, self
+
+    def score(self, users: Users) -> float:
+        """`measure`, or on a coupled link the two links' measures with their weights."""
+        return sum(weight * self.measure(side) for weight, side in users.sides())
 
     def formula(self, parts: Parts) -> Expr:
         raise InputError(f"objective {self.name} has no formula")
@@ -107,6 +148,10 @@ class _Sum(Objective):
     def terms(self) -> Iterator[tuple[float, Objective]]:
         return iter(self.addends)
 
+    def pieces(self, sign: float = 1) -> Iterator[tuple[float, Objective]]:
+        for weight, term in self.addends:
+            yield from term.pieces(sign * np.sign(weight))
+
     def formula(self, parts: Parts) -> Expr:
         return sum(weight * term.formula(parts) for weight, term in self.addends)
 
@@ -115,3 +160,74 @@ class _Sum(Objective):
 
     def doubt(self, users: Users) -> str | None:
         return next(filter(None, (term.doubt(users) for _, term in self.addends)), None)
+
+
+@dataclass(frozen=True)
+class _Ratio(Objective):
+    above: Objective
+    below: Objective
+    formula_links, is_plain = LINKS, False
+
+    def __post_init__(self) -> None:
+        names = (f"({x.name})" if " " in x.name else x.name for x in (self.above, self.below))
+        settle(self, name=" / ".join(names))
+
+    def pieces(self, sign: float = 1) -> Iterator[tuple[float, Objective]]:
+        yield from ((sign, self), *self.above.pieces(sign), *self.below.pieces(0))
+
+    def formula(self, parts: Parts) -> Expr:
+        return parts.quotient(self.above.formula(parts), self.below.formula(parts))
+
+    def measure(self, users: Users) -> float:
+        below = self.below.measure(users)
+        return self.above.measure(users) / below if below > 0 else np.nan
+
+    def doubt(self, users: Users) -> str | None:
+        return self.above.doubt(users) or self.below.doubt(users)
+
+
+@dataclass(frozen=True)
+class Constant(Objective):
+    value: float
+    formula_links = LINKS
+
+    def __post_init__(self) -> None:
+        settle(self, name=f"{number('a number among objectives', self.value, -1e100):g}")
+
+    def formula(self, parts: Parts) -> Expr:
+        return self.value
+
+    def measure(self, users: Users) -> float:
+        return self.value
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """What comparing an objective with a number gives, as in `Coverage() >= 0.55`."""
+
+    objective: Objective
+    sense: str
+    value: float
+
+    def __post_init__(self) -> None:
+        choice("sense", self.sense, (">=", "<="))
+        settle(self, value=number(f"the bound on {self.objective.name}", self.value, -1e100, 1e100))
+
+    def __str__(self) -> str:
+        return f"{self.objective.name} {self.sense} {self.value:.12g}"
+
+    def __bool__(self) -> bool:
+        raise InputError(f"{self} is a requirement; pass it in subject_to, one bound at a time")
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.sense == ">=" else -1
+
+    @property
+    def scale(self) -> float:
+        return max(abs(self.value), 0.01)
+
+    @property
+    def slack(self) -> Objective:
+        """How far it is met, as a share of its bound."""
+        return (self.objective - Constant(self.value)) * (self.sign / self.scale)

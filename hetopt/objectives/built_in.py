@@ -1,13 +1,14 @@
 """The built-in objectives, and their names on the command line."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from hetopt.errors import InputError
-from hetopt.objectives.base import Objective, Parts
+from hetopt.objectives.base import Constant, Objective, Parts, Requirement
 from hetopt.simulation.users import Users
 from hetopt.support.types import LINKS, Expr
 from hetopt.support.validation import choice, number, settle, shown
@@ -123,6 +124,62 @@ class EdgeRate(Objective):
         return math.exp(np.quantile(users.log_rate, 0.05))
 
 
+@dataclass(frozen=True, init=False)
+class Minimum(Objective):
+    """The least of several objectives or numbers. It is concave if they all are."""
+
+    members: tuple[Objective, ...]
+    formula_links, is_plain = LINKS, False
+
+    def __init__(self, *members: Objective | float) -> None:
+        if not members:
+            raise InputError("Minimum takes one objective or more")
+        listed = tuple(m if isinstance(m, Objective) else Constant(m) for m in members)
+        settle(self, members=listed, name=f"min({', '.join(m.name for m in listed)})")
+
+    def pieces(self, sign: float = 1) -> Iterator[tuple[float, Objective]]:
+        yield sign, self
+        for member in self.members:
+            yield from member.pieces(sign)
+
+    def formula(self, parts: Parts) -> Expr:
+        return parts.least([member.formula(parts) for member in self.members])
+
+    def measure(self, users: Users) -> float:
+        return float(np.min([member.measure(users) for member in self.members]))
+
+    def doubt(self, users: Users) -> str | None:
+        return next(filter(None, (member.doubt(users) for member in self.members)), None)
+
+
+@dataclass(frozen=True)
+class MaxMin(Objective):
+    """The mean of ln(rate in Mbit/s) in the tier where it is least, of those that have users."""
+
+    name, unit, formula_links, reads, is_plain = "max-min", "ln Mbit/s", LINKS, "log", False
+
+    def formula(self, parts: Parts) -> Expr:
+        return parts.least([*parts.tier_utility.values()], [*parts.user_share.values()])
+
+    def measure(self, users: Users) -> float:
+        count = np.bincount(users.tier)
+        return float((np.bincount(users.tier, users.log_rate)[count > 0] / count[count > 0]).min())
+
+
+@dataclass(frozen=True)
+class EnergyEfficiency(Objective):
+    """All users' rates over what the stations draw, by their static_power_w and power_slope."""
+
+    name, unit, formula_links, reads = "energy-efficiency", "bit/J", ("downlink",), "mean"
+    is_plain = False
+
+    def formula(self, parts: Parts) -> Expr:
+        return 1e6 * sum(parts.tier_rate.values()) / sum(parts.watts_per_user.values())
+
+    def measure(self, users: Users) -> float:
+        return float(1e6 * np.exp(users.log_rate).mean() / users.watts_per_user)
+
+
 def _weighted(argument: str) -> ProportionalFair:
     pairs = [pair.rpartition("=") for pair in argument.split(",") if argument]
     return ProportionalFair({tier.strip(): float(weight) for tier, _, weight in pairs})
@@ -136,6 +193,8 @@ BY_NAME: dict[str, tuple[Callable[[str], Objective], str]] = {
     "alpha-fair": (lambda text: AlphaFair(float(text)), "2"),
     "rate-above": (lambda text: RateAbove(float(text)), "0.5"),
     "edge-rate": (lambda _: EdgeRate(), ""),
+    "max-min": (lambda _: MaxMin(), ""),
+    "energy-efficiency": (lambda _: EnergyEfficiency(), ""),
 }
 
 
@@ -155,3 +214,30 @@ def parse(objective: str | Objective) -> Objective:
         raise
     except ValueError:
         raise InputError(f"objective {shown(objective)}: write it as {name}:{example}") from None
+
+
+def parse_requirements(
+    given: Iterable[str | Requirement] | str | Requirement,
+) -> tuple[Requirement, ...]:
+    """Text such as "coverage>=0.55" is split at its sign, and never evaluated."""
+    if isinstance(given, str | Requirement) or not isinstance(given, Iterable):
+        given = [given]
+    return tuple(dict.fromkeys(map(_requirement, given)))
+
+
+def _requirement(given: object) -> Requirement:
+    if isinstance(given, Requirement):
+        return given
+    text = (
+        given.replace("≥", ">=").replace("≤", "<=").replace("−", "-")
+        if isinstance(given, str)
+        else ""
+    )
+    if found := re.fullmatch(
+        r"(.{1,9999})([<>]=)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*", text
+    ):
+        return Requirement(parse(found[1].strip()), found[2], float(found[3]))
+    raise InputError(
+        "a requirement is an objective, >= or <=, and a number, such as coverage>=0.55; got "
+        f"{shown(given)}"
+    )

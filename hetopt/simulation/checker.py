@@ -1,14 +1,16 @@
 """Judging a policy by its regret: how much better the best rival found does in simulation."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from hetopt.simulation.engine import JUDGE, SEARCH, Engine
-from hetopt.simulation.estimate import Estimate, plain
+from hetopt.simulation.estimate import BROKEN, Estimate, Finding, plain
 from hetopt.simulation.policy import Policy, intended_shares, no_bias
+from hetopt.simulation.required import Required, RequiredSearch
 from hetopt.simulation.run import Job, Score
-from hetopt.simulation.search import Search, Space
+from hetopt.simulation.search import Space
+from hetopt.support import html
 from hetopt.support.parallel import Pool
 from hetopt.support.types import Value
 
@@ -22,6 +24,7 @@ class Report:
     `confirmed` means that no rival better by more than the tolerance was found. It is no proof.
     The `best_` fields are the best rival's, or the solution's own if nothing beat it.
     `gain` is the solution's simulated utility less that with no bias, whatever the limits.
+    A solution that breaks one of its `requirements` in simulation is `refuted`.
     """
 
     verdict: str
@@ -40,9 +43,20 @@ class Report:
     seed: int
     notes: tuple[str, ...] = ()
     gain: Estimate | None = None
+    requirements: tuple[Finding, ...] = ()
 
     def to_dict(self) -> dict[str, Value]:
         return plain(self)
+
+    def _repr_html_(self) -> str:
+        shown = ("regret", "tolerance", "utility", "gain", *_MEASURED[:3], "rivals")
+        pairs = [(key, getattr(self, key)) for key in shown]
+        pairs += [("best_bias_db", ", ".join(f"{bias:.2f}" for bias in self.best_bias_db))]
+        pairs += [
+            *(("required", each) for each in self.requirements),
+            *(("note", n) for n in self.notes),
+        ]
+        return html.facts(pairs, f"Check by simulation: {self.verdict}")
 
 
 def judge(
@@ -54,20 +68,32 @@ def judge(
     tolerance: float,
     pool: Pool,
     trusted: bool,
+    required: Sequence[Required],
 ) -> Report:
     """Unless the score's intervals can be `trusted`, no verdict rests on them."""
-    search = Search(engine, space, score, pool, SEARCH, batches=2 if engine.work > 3e7 else 4)
+    search = RequiredSearch(
+        engine, space, score, pool, SEARCH, batches=2 if engine.work > 3e7 else 4
+    )
+    search.require(required)
     best = search.run(policy, rivals)
+    best = best if search.feasible else policy
     # Fresh draws: on those that chose it, the winner's lead is too large.
-    job = Job(engine, policy, JUDGE, scores=[score], rival=None if best is policy else best)
+    scores = [score, *(each.score for each in required)]
+    job = Job(engine, policy, JUDGE, scores=scores, rival=None if best is policy else best)
     precision = tolerance / 10 if trusted else math.inf
-    tally = job.run(pool, {job.first_score: precision, -1: precision})
+    tally = job.run(pool, {job.first_score: precision} | ({-1: precision} if job.rival else {}))
     regret = Estimate(0.0, 0.0, 0.0) if best is policy else tally.estimate(-1)
     verdict, notes = "undecided", []
     if trusted and regret.low > tolerance:
         verdict = "refuted"
     elif trusted and regret.high < tolerance:
         verdict = "confirmed"
+    measured_values = (tally.estimate(job.first_score + n + 1) for n in range(len(required)))
+    findings = tuple(
+        r.finding(v, v.half_width) for r, v in zip(required, measured_values, strict=True)
+    )
+    if any(finding.verdict == BROKEN for finding in findings):
+        verdict = "refuted"
     if not search.finished:
         notes.append(f"The search for rivals stopped at its budget of {search.candidates}.")
     run = job.result(tally)
@@ -87,6 +113,7 @@ def judge(
         best_spectrum_share=tuple(best.spectrum_share.tolist()),
         rivals=search.candidates - 1,
         notes=tuple(notes),
+        requirements=findings,
         gain=_gain(engine, policy, score, 3 * precision, pool),
     )
 

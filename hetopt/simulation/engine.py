@@ -50,8 +50,12 @@ class Engine:
         return 2 * self.window.work * sites
 
     @property
+    def bytes(self) -> float:
+        return self.window.bytes
+
+    @property
     def most_threads(self) -> int:
-        return max(1, int(MAX_BYTES / self.window.bytes))
+        return max(1, int(MAX_BYTES / self.bytes))
 
     def random(self, stream: int, batch: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(stream, batch)))
@@ -96,9 +100,11 @@ class Engine:
         crowd = (
             network.users_per_km2 / network.column("density_per_km2") / network.column("sectors")
         )
-        detail = (more[0], more[1] / PER_DB) if more else ()
+        sinr, gain_db = (more[0], more[1] / PER_DB) if more else (None, None)
+        band = policy.spectrum_share
+        watts = float(radio.watts_per_user(network, band).sum())
         return Users(
-            network.names, tier, load, log_coverage, log_rate, policy.spectrum_share, crowd, *detail
+            network.names, tier, load, log_coverage, log_rate, band, crowd, sinr, gain_db, watts
         )
 
     def peak_rate(self, policy: Policy) -> Array:

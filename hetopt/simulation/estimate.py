@@ -5,6 +5,8 @@ from dataclasses import dataclass, fields, is_dataclass
 
 from hetopt.support.types import Value
 
+MET, BROKEN, TOO_CLOSE = "met", "broken", "too close to call"
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -20,6 +22,20 @@ class Estimate:
 
     def to_dict(self) -> dict[str, float | None]:
         return plain(self)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """How a point stands to one requirement. A simulated `value` has an `interval`."""
+
+    requirement: str
+    value: float
+    interval: Estimate | None
+    verdict: str
+
+    def __str__(self) -> str:
+        spread = "" if self.interval is None else f" ± {self.interval.half_width:.2g}"
+        return f"{self.requirement} is {self.verdict}, at {self.value:.5g}{spread}"
 
 
 def finite(value: float | None) -> float | None:

@@ -15,7 +15,7 @@ from hetopt.simulation.policy import Policy
 from hetopt.simulation.protocol import with_fading
 from hetopt.simulation.tally import Summary, Tally, summarize
 from hetopt.simulation.users import MEASURES, Users
-from hetopt.support import progress
+from hetopt.support import html, progress
 from hetopt.support.parallel import Pool
 from hetopt.support.types import Fading, Link, Spectrum, Value
 
@@ -45,6 +45,12 @@ class Simulation:
     user_share: tuple[Estimate, ...]
     snapshots: int
     seed: int
+
+    def _repr_html_(self) -> str:
+        tiers = zip(self.names, self.user_share, self.bias_db, self.spectrum_share, strict=True)
+        title = f"{self.link.title()}, {self.spectrum} spectrum: {self.snapshots:,} snapshots"
+        head = ("tier", "measured users", "bias dB", "spectrum")
+        return html.table(head, tiers, title) + html.facts((k, getattr(self, k)) for k in MEASURES)
 
     def to_dict(self) -> dict[str, Value]:
         tiers = zip(self.names, self.user_share, self.bias_db, self.spectrum_share, strict=True)

@@ -67,7 +67,7 @@ class Space:
         yield self.nearest(self.network.column("density_per_km2"))
 
 
-class _OutOfBudget(Exception):
+class OutOfBudget(Exception):
     pass
 
 
@@ -77,12 +77,12 @@ class Search:
     def __init__(
         self, engine: Engine, space: Space, score: Score, pool: Pool, stream: int, batches: int
     ) -> None:
-        self._engine, self._space, self._score, self._pool = engine, space, score, pool
+        self._engine, self._space, self._scores, self._pool = engine, space, [score], pool
         self._stream, self._batches = stream, range(batches)
         self._budget = int(np.clip(_BUDGET / (4 * engine.work), 60, 1500))
         self._drawn: dict[int, list[Drawn]] = {}
-        self._kept = int(_KEPT_BYTES / engine.window.bytes) if engine.real else 0
-        self._seen: set[bytes] = set()
+        self._kept = int(_KEPT_BYTES / engine.bytes) if engine.real else 0
+        self._seen: dict[bytes, tuple[Policy, Array]] = {}  # with the value of each score
         self._value = -math.inf
         self._report: Callable[..., None]
         self.best: Policy
@@ -93,37 +93,48 @@ class Search:
         return len(self._seen)
 
     def run(self, start: Policy, others: Iterable[Policy | None]) -> Policy:
-        self.best, alpha = start, radio.exponent(self._space.network)
-        grid = (self._space.allowed.step_db or 0) * math.log(10) / (5 * alpha)
-        with progress.bar("Searching in simulation") as report, contextlib.suppress(_OutOfBudget):
+        self.best = start
+        with progress.bar("Searching in simulation") as report, contextlib.suppress(OutOfBudget):
             self._report = report
-            for policy in (start, *others, *self._space.usual()):
-                self._improves(policy)
-            for step in _STEPS:
-                while self._switch(step) | self._walk(step * max(0.8, 2 * grid)):
-                    pass
+            self._explore([start, *others, *self._space.usual()])
             self.finished = True
         return self.best
+
+    def _explore(self, starts: Iterable[Policy | None]) -> None:
+        alpha = radio.exponent(self._space.network)
+        grid = (self._space.allowed.step_db or 0) * math.log(10) / (5 * alpha)
+        for policy in starts:
+            self._improves(policy)
+        for step in _STEPS:
+            while self._switch(step) | self._walk(step * max(0.8, 2 * grid)):
+                pass
+
+    def _merit(self, values: Array) -> float:
+        return float(values[0])
 
     def _improves(self, policy: Policy | None) -> bool:
         if policy is None:
             return False
-        key = (np.round([policy.bias_db, policy.spectrum_share], 6) + 0.0).tobytes()
-        if key in self._seen:
-            return False
-        if self.candidates >= self._budget:
-            raise _OutOfBudget
-        self._seen.add(key)
-        self._report(self.candidates, None)
-
-        def scored(batch: int) -> float:
-            return self._score(self._engine.users(policy, self._batch(batch)))
-
-        value = sum(self._pool.map(scored, self._batches))
+        policy, values = self._valued(policy)
+        value = self._merit(values)
         better = math.isfinite(value) and value > self._value
         if better:
             self.best, self._value = policy, value
         return better
+
+    def _valued(self, policy: Policy) -> tuple[Policy, Array]:
+        key = (np.round([policy.bias_db, policy.spectrum_share], 6) + 0.0).tobytes()
+        if key not in self._seen:
+            if self.candidates >= self._budget:
+                raise OutOfBudget
+            self._report(self.candidates + 1, None)
+
+            def scored(batch: int) -> Array:
+                users = self._engine.users(policy, self._batch(batch))
+                return np.array([score(users) for score in self._scores])
+
+            self._seen[key] = policy, np.mean(list(self._pool.map(scored, self._batches)), axis=0)
+        return self._seen[key]
 
     def _batch(self, batch: int) -> Iterable[Drawn]:
         if batch not in self._drawn:

@@ -5,6 +5,7 @@ Users of one snapshot are correlated, so every interval comes from the spread be
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,13 @@ class Summary(NamedTuple):
 
 def summarize(users: Users, log_peak: float, extra: Sequence[float] = ()) -> Summary:
     """`extra` are further values of the batch as a whole, which follow the shares."""
+    if users.uplink is not None:  # The two links' users are mixed by their weights.
+        both = [
+            (w / len(side.tier), summarize(replace(side, uplink=None), log_peak, extra))
+            for w, side in users.sides()
+        ]
+        sums, counts, histogram = (sum(w * each[n] for w, each in both) for n in range(3))
+        return Summary(np.asarray(sums), np.asarray(counts), np.asarray(histogram))
     n = len(users.tier)
     served = users.log_rate[users.log_rate > -np.inf]
     means = (served.sum(), np.exp(users.log_coverage).sum(), np.exp(served).sum(), n - len(served))
@@ -51,7 +59,7 @@ class Tally:
         self._log_peak = log_peak
         self._moments: Array = np.zeros((5, 1))
         self._origin: Array = np.zeros(1)
-        self._histograms = np.zeros((_GROUPS, _BINS), np.int64)
+        self._histograms = np.zeros((_GROUPS, _BINS))
 
     def add(self, summary: Summary) -> None:
         n = summary.counts

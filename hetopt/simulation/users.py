@@ -22,3 +22,13 @@ class Users:
     # Without fading, and only with real links:
     sinr: Array | None = None
     gain_db: Array | None = None
+    watts_per_user: float = 1.0  # what all stations draw
+    # On a coupled link these are the downlink's users, and here are the uplink's with their weight.
+    uplink: "Users | None" = None
+    uplink_weight: float = 0.0
+
+    def sides(self) -> list[tuple[float, "Users"]]:
+        if self.uplink is None:
+            return [(1, self)]
+        both = (1 - self.uplink_weight, self), (self.uplink_weight, self.uplink)
+        return [side for side in both if side[0] > 0]

@@ -37,6 +37,8 @@ class WindowLinks(RealLinks):
         if window.layout is not None:
             area = np.maximum(area, SITES_WITHIN_REACH / window.density.sum())
         self._reach = self._radius(area)
+        # A station hears the mean over each cell's users, which varies less, so less reach will do.
+        self._uplink_reach = self._radius(area / 2) if window.layout is None else self._reach
         _, slope, _, spread = self._links.T.astype(float)
         self._far = np.array(
             list(map(shadowed_table, network.column("path_loss_exponent"), spread))
@@ -74,7 +76,7 @@ class WindowLinks(RealLinks):
         power, turn, crowd = users.power, users.turn, users.crowd
         cells = np.bincount(probes.tier, minlength=tiers) / max(len(level), 1) / window.density
         area = _CELLS_WITHIN_REACH * (cells.max() if self._shared else cells)
-        reach = np.maximum(self._reach, self._radius(area))
+        reach = np.maximum(self._uplink_reach, self._radius(area))
         area, rim = self._rim(reach)
         ratio, loss = np.zeros((2, len(level)))
         for band, sending, hearing, first in self._bands(users, probes):

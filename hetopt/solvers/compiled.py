@@ -1,5 +1,6 @@
 """Compiled models, kept for the next problem of the same structure."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
@@ -21,6 +22,12 @@ IPOPT_OPTIONS = {
 }
 
 
+def tuned(program: Foreign, composite: bool) -> dict[str, Value]:
+    """An objective such as bits per joule is far too large for those tolerances as it stands."""
+    size = abs(program.value(program.start(), program.parameters())) if composite else 0
+    return IPOPT_OPTIONS | ({"obj_scaling_factor": 10 / size} if 1e3 < size < math.inf else {})
+
+
 class Compiled:
     """For one thread. `seconds` is the time that it has spent building."""
 
@@ -39,7 +46,10 @@ class Compiled:
 
         def build() -> tuple[Component, Ipopt]:
             model = block.standalone(problem)
-            return model, Ipopt(Program(model, symbolic=True), IPOPT_OPTIONS | typed(options or {}))
+            program = Program(model, symbolic=True)
+            return model, Ipopt(
+                program, tuned(program, problem.is_composite) | typed(options or {})
+            )
 
         model, ipopt = self.get(("smooth", block.structure(problem), options or None), build)
         block.update(model, problem)

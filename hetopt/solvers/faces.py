@@ -82,7 +82,12 @@ class Faces:
                 share = rng.exponential(size=len(on)) * natural ** rng.integers(2)
             unbiased = unbiased_shares(problem.network)
             least = unbiased * (share / unbiased)[on].max() / region.cell_ratio(problem)
-            block.start(b, region.nearest(problem, np.where(on, share, least)))
+            share, band = region.nearest(problem, np.where(on, share, least)), None
+            if random and problem.is_composite and not problem.shared:  # Often one tier gets all.
+                band = problem.allowed.split_spectrum(
+                    (share > 0) * rng.exponential(size=len(on)) ** 3
+                )
+            block.start(b, share, band)
 
     def holding(self, face: Face, data: Data) -> Data | None:
         """These data with the face's tiers held at their limits, or None if none needs that."""

@@ -1,42 +1,69 @@
 """The simulated analysis: the checker's search, run for an optimum."""
 
+import math
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from hetopt.errors import SolveError, UnsuitableError
+from hetopt.errors import HetoptWarning, SolveError, UnsuitableError
 from hetopt.network.layout import Layout
 from hetopt.objectives import ProportionalFair
 from hetopt.problem import Problem, objection
 from hetopt.simulation.engine import OPTIMIZE, VALUE
+from hetopt.simulation.estimate import BROKEN, MET, Estimate
 from hetopt.simulation.policy import Policy, intended_shares, no_bias
+from hetopt.simulation.required import Required, RequiredSearch
 from hetopt.simulation.run import Job
-from hetopt.simulation.search import Search, Space
+from hetopt.simulation.search import Space
 from hetopt.solution import Solution
 from hetopt.solvers import trial
 from hetopt.solvers.optimize import optimize, starvation
+from hetopt.solvers.requirements import unmet
 from hetopt.solvers.run import Settings
 from hetopt.support.parallel import Pool
+from hetopt.support.types import Array
 from hetopt.theory import region
 
 BATCHES = 8
+
+_ATTEMPTS = 4
 
 
 def optimize_in_simulation(
     problem: Problem, settings: Settings, certify: bool, layout: Layout | None, workers: int | None
 ) -> Solution:
     engine = trial.engine_for(problem, settings.seed, layout)
-    space, score = trial.space_for(problem, engine), problem.objective.measure
+    space, score = trial.space_for(problem, engine), problem.objective.score
     first, notes = starts(problem, space, settings)
     with Pool(workers, None, engine.most_threads) as pool:
-        search = Search(engine, space, score, pool, OPTIMIZE, BATCHES)
-        best = search.run(first[0], first[1:])
-        job = Job(
-            engine, best, VALUE, scores=[score], rival=no_bias(problem.network, problem.spectrum)
-        )
-        tolerance, doubts = trial.pilot(problem.objective, engine, best)
-        # No number of snapshots settles the mean of a heavy tail.
-        tally = job.run(pool, {job.first_score: np.inf if doubts else tolerance / 10})
+        search = RequiredSearch(engine, space, score, pool, OPTIMIZE, BATCHES)
+        search.require(required := trial.required_of(problem))
+        best, scores = search.run(first[0], first[1:]), [score, *(r.score for r in required)]
+        for attempt in range(_ATTEMPTS):
+            job = Job(
+                engine, best, VALUE, scores=scores, rival=no_bias(problem.network, problem.spectrum)
+            )
+            tolerance, doubts = trial.pilot(problem.objective, engine, best)
+            # No number of snapshots settles the mean of a heavy tail.
+            tally = job.run(pool, {job.first_score: np.inf if doubts else tolerance / 10})
+            found = [tally.estimate(job.first_score + n + 1) for n in range(len(required))]
+            margins = [_margin(estimate, tally.batches) for estimate in found]
+            findings = tuple(map(Required.finding, required, found, margins))
+            if not required or attempt == _ATTEMPTS - 1:
+                break
+            # Correct the search's snapshots by the fresh ones, and aim just past the margin.
+            fresh = [r.sign * (e.mean - r.bound) for r, e in zip(required, found, strict=True)]
+            search.margins = search.slacks() - fresh + 1.15 * np.array(margins)
+            if attempt and all(finding.verdict == MET for finding in findings):
+                break
+            if (moved := search.settle()) is best:
+                break
+            best = moved
+    if any(finding.verdict == BROKEN for finding in findings):
+        raise unmet(findings)
+    notes += [f"{f}: other seeds may find it broken." for f in findings if f.verdict != MET]
+    costs = zip(required, search.costs() if required else (), strict=True)
     value = tally.estimate(job.first_score)
     share = intended_shares(problem.network, best.bias_db)
     if layout is not None:
@@ -60,15 +87,40 @@ def optimize_in_simulation(
         user_share=tuple(share.tolist()),
         bias_db=tuple((best.bias_db + 0.0).tolist()),
         spectrum_share=tuple(best.spectrum_share.tolist()),
+        subject_to=problem.requirements,
+        requirements=findings,
+        limit_costs={each.name: float(cost) for each, cost in costs if cost > 0},
+        uplink_weight=problem.uplink_weight if problem.link == "coupled" else None,
         notes=(*problem.notes, *notes),
     )
+
+
+def simulated_value(
+    problem: Problem, bias_db: Array, band: Array, seed: int, workers: int | None
+) -> Estimate:
+    engine, policy = trial.engine_for(problem, seed, None), Policy(bias_db, band)
+    tolerance, doubts = trial.pilot(problem.objective, engine, policy)
+    for doubt in doubts:
+        warnings.warn(doubt, HetoptWarning, stacklevel=3)
+    job = Job(engine, policy, scores=[problem.objective.score])
+    with Pool(workers, None, engine.most_threads) as pool:
+        tally = job.run(pool, {job.first_score: np.inf if doubts else tolerance / 10})
+    return tally.estimate(job.first_score)
+
+
+def _margin(found: Estimate, batches: int) -> float:
+    """With this much to spare, nine short simulations in ten meet a requirement.
+
+    It is 1.3 standard errors of one with 64 snapshots, and 1.7 of this estimate.
+    """
+    return found.half_width * (0.66 * math.sqrt(batches / 32) + 0.85)
 
 
 def starts(problem: Problem, space: Space, settings: Settings) -> tuple[list[Policy], list[str]]:
     """Where to search from: the formulas' optima, or without formulas the usual policies."""
     region.require_feasible(problem)
     if not objection(problem.network, problem.link, "refined"):
-        first, notes = _by_formula(replace(problem, notes=()), settings)
+        first, notes = _by_formula(replace(problem, requirements=(), notes=()), settings)
         return [trial.policy_of(first), *filter(None, trial.other_optima(first, space))], notes
     if usual := list(filter(None, space.usual())):
         return usual, []

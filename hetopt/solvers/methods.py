@@ -8,7 +8,7 @@ import numpy as np
 
 from hetopt.errors import InputError, SolveError, UnsuitableError
 from hetopt.problem import Problem
-from hetopt.solvers import with_ipopt
+from hetopt.solvers import proof, with_ipopt
 from hetopt.solvers.bound import form
 from hetopt.solvers.compiled import IPOPT_OPTIONS
 from hetopt.solvers.run import Method, Run, Settings
@@ -30,6 +30,7 @@ def default_solver(problem: Problem) -> str:
     if form.suits(problem):
         return "ipopt-bound"
     smooth = problem.shared or problem.uses_mean_coverage or problem.analysis != "paper"
+    smooth = smooth or (problem.is_composite and not proof.is_concave(problem))
     return "ipopt" if smooth else "clarabel"
 
 
@@ -142,15 +143,15 @@ def _scip(problem: Problem, settings: Settings) -> Run:
 def _closed_form(problem: Problem, settings: Settings) -> Run:
     if settings.options:
         raise InputError("closed-form has no options; leave them out")
-    if not problem.plain:
+    if not problem.plain or problem.link == "coupled":
         raise UnsuitableError(
-            "the closed forms hold for the paper's analysis and plain proportional fairness only; "
-            "use the solver ipopt"
+            "the closed forms hold for the paper's analysis and plain proportional fairness on one "
+            "link; use the solver ipopt"
         )
     point = closed_form(problem.network, link=problem.link, spectrum=problem.spectrum)
     if not feasible(problem, *point):
         raise UnsuitableError(
-            f"the closed form breaks one of {problem.allowed}; use the solver ipopt"
+            f"the closed form breaks one of {problem.conditions}; use the solver ipopt"
         )
     return Run("closed-form", [point])
 

@@ -27,6 +27,7 @@ def _faces_hold_optima(problem: Problem) -> bool:
     case = (problem.network, problem.link, problem.spectrum)
     return (
         problem.analysis == "paper"
+        and problem.link == "uplink"
         and problem.fair_weights is not None
         and not paper.is_concave(*case)
         and bool(region.optional_tiers(problem).all())

@@ -7,6 +7,7 @@ import numpy as np
 
 from hetopt.errors import InputError
 from hetopt.problem import Problem
+from hetopt.simulation.estimate import BROKEN, MET, Finding
 from hetopt.solution import LocalOptimum, Solution
 from hetopt.solvers import costs, methods, proof
 from hetopt.solvers.bound import search
@@ -19,7 +20,7 @@ from hetopt.support.types import Array
 from hetopt.support.validation import shown
 from hetopt.theory import region
 from hetopt.theory.association import to_bias_db
-from hetopt.theory.utility import unbiased_utility
+from hetopt.theory.utility import REQUIREMENT_SLACK, unbiased_utility, values
 
 
 def optimize(
@@ -95,11 +96,28 @@ def solution(
         spectrum_share=_floats(point.spectrum_share),
         proof=reason,
         unbiased_utility=unbiased_utility(problem),
+        subject_to=problem.requirements,
+        requirements=findings(problem, point.user_share, point.spectrum_share),
+        uplink_weight=problem.uplink_weight if problem.link == "coupled" else None,
         notes=(
             *problem.notes,
             *notes,
             *starvation(problem, point.user_share, point.spectrum_share),
         ),
+    )
+
+
+def findings(problem: Problem, user_share: Array, spectrum_share: Array) -> tuple[Finding, ...]:
+    wanted = problem.requirements
+    found = values(problem, [r.objective for r in wanted], user_share, spectrum_share).tolist()
+    return tuple(
+        Finding(
+            str(r),
+            value,
+            None,
+            MET if r.sign * (value - r.value) >= -REQUIREMENT_SLACK * r.scale else BROKEN,
+        )
+        for r, value in zip(wanted, found, strict=True)
     )
 
 

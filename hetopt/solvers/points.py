@@ -7,7 +7,7 @@ import numpy as np
 from hetopt.problem import Problem
 from hetopt.support.types import Array
 from hetopt.theory import region
-from hetopt.theory.utility import feasible, matching_spectrum, utility
+from hetopt.theory.utility import feasible, matching_spectrum, slacks, utility
 
 _SMALL = 1e-4
 
@@ -39,7 +39,31 @@ def tidy(problem: Problem, share: Array, band: Array, free: bool = True) -> Valu
     small = np.unique(share[(share > 0) & (share < _SMALL)]) if free else [1e-9]
     shares = np.array([share, *(np.where(share > cut, share, 0) for cut in small)])
     shares = region.nearest(problem, shares)
-    return best_of(problem, shares, with_spectrum(problem, shares, band, free))
+    bands = with_spectrum(problem, shares, band, free)
+    if problem.requirements:
+        shares, bands = np.swapaxes(
+            [_restored(problem, *p) for p in zip(shares, bands, strict=True)], 0, 1
+        )
+    return best_of(problem, shares, bands)
+
+
+def _restored(problem: Problem, share: Array, band: Array) -> tuple[Array, Array]:
+    """A model's quadrature can leave a requirement just unmet. Newton's method steps back in."""
+    count, step = len(share), 1e-6
+
+    def moved(logs: Array) -> tuple[Array, Array]:
+        shares = region.nearest(problem, share * np.exp(logs[..., :count]))
+        return shares, with_spectrum(problem, shares, band * np.exp(logs[..., count:]), False)
+
+    for _ in range(5):
+        slack = slacks(problem, share, band)
+        if not -1e-3 < slack.min() < 0:
+            break
+        up, down = (slacks(problem, *moved(sign * step * np.eye(2 * count))) for sign in (1, -1))
+        slopes = np.nan_to_num((up - down)[slack < 1e-6] / (2 * step), posinf=0, neginf=0)
+        wanted = np.where(slack < 0, 1e-12 - 1.001 * slack, 0)[slack < 1e-6]
+        share, band = moved(np.linalg.lstsq(slopes, wanted, rcond=1e-6)[0].clip(-0.05, 0.05))
+    return share, band
 
 
 def distinct(problem: Problem, points: list[tuple[Array, Array]]) -> list[tuple[Valued, int]]:

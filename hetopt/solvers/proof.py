@@ -1,5 +1,7 @@
 """What proves a point globally optimal, without a solver's word for it. See docs/proofs.md."""
 
+import contextlib
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -38,9 +40,9 @@ class Bound(NamedTuple):
 def is_concave(problem: Problem) -> bool:
     if problem.analysis != "paper" or problem.uses_mean_coverage:
         return False
-    if not paper.is_concave(problem.network, problem.link, problem.spectrum):
+    if not all(paper.is_concave(s.network, s.link, s.spectrum) for _, s in problem.sides):
         return False
-    if problem.fair_weights is not None:
+    if problem.fair_weights is not None and not problem.requirements:
         return True
     if jumps(problem):
         return False
@@ -55,7 +57,7 @@ def is_concave(problem: Problem) -> bool:
 
 def prove(problem: Problem, point: Valued, bound: Bound | None = None) -> str | None:
     """The first rule that shows the point to be global. Without one, it is local."""
-    if is_concave(problem) and not stops_short(problem, point):
+    if is_concave(problem) and not stops_short(problem, point) and _is_unbeaten(problem, point):
         return "concavity"
     if len(problem.network.tiers) == 1:
         return "one tier leaves no choice"
@@ -64,6 +66,21 @@ def prove(problem: Problem, point: Valued, bound: Bound | None = None) -> str | 
     if bound is not None and bound.proves(point):
         return bound.proof
     return None
+
+
+def _is_unbeaten(problem: Problem, point: Valued) -> bool:
+    """Simple moves get stuck at a kink or at a requirement, so there a conic solver must agree."""
+    if not problem.is_composite:
+        return True
+    import cvxpy as cp
+
+    from hetopt.formulations.conic import CvxpyModel
+
+    model = CvxpyModel(problem)
+    whole = cp.Problem(cp.Maximize(model.utility), model.constraints)
+    with contextlib.suppress(cp.SolverError), warnings.catch_warnings(action="ignore"):
+        whole.solve(cp.CLARABEL)
+    return bool(whole.status == cp.OPTIMAL and whole.value <= point.utility + TOLERANCE)
 
 
 def _equal_target_bound(problem: Problem) -> float:

@@ -12,12 +12,16 @@ from hetopt.network.layout import Layout
 from hetopt.network.standards import beyond_validity
 from hetopt.objectives import Objective
 from hetopt.problem import Problem
+from hetopt.simulation.coupled import CoupledEngine
 from hetopt.simulation.engine import SEARCH, Engine
 from hetopt.simulation.policy import Policy
+from hetopt.simulation.required import Required
 from hetopt.simulation.search import Space
+from hetopt.simulation.users import Users
 from hetopt.simulation.window import Window
 from hetopt.simulation.world import World
 from hetopt.solution import Solution
+from hetopt.support.types import LINKS
 from hetopt.support.validation import whole
 
 _RIVALS = 20
@@ -34,6 +38,12 @@ def engine_for(
     in_detail: bool = False,
 ) -> Engine:
     network, link = problem.network, problem.link
+    if link == "coupled":
+        sides = (replace(problem, link=each) for each in LINKS)
+        down, up = (engine_for(side, seed, layout, window_km2) for side in sides)
+        return CoupledEngine(
+            down.window, link, problem.spectrum, down.seed, down, up, problem.uplink_weight
+        )
     window: Window | World
     if not (field := radio.scenario_field(network)):
         window = Window(network, link, window_km2, layout, in_detail)
@@ -52,6 +62,10 @@ def space_for(problem: Problem, engine: Engine) -> Space:
     return Space(problem.network, problem.spectrum, problem.allowed, weights)
 
 
+def required_of(problem: Problem) -> list[Required]:
+    return [Required(str(r), r.objective.score, r.sign, r.value) for r in problem.requirements]
+
+
 def policy_of(solution: Solution) -> Policy:
     return Policy(np.array(solution.bias_db), np.array(solution.spectrum_share))
 
@@ -66,15 +80,19 @@ def other_optima(solution: Solution, space: Space) -> list[Policy | None]:
 def pilot(objective: Objective, engine: Engine, policy: Policy) -> tuple[float, list[str]]:
     """From one batch: the default tolerance, and any doubt about the objective's intervals."""
     users = engine.sample(policy, SEARCH, 0)
-    faster = replace(users, log_rate=users.log_rate + _TENTH)
+    faster = _faster(users)
 
     def gain(part: Objective) -> float:
         """What the faster users add, or 0 if that is no more than rounding or a guard term."""
-        before, after = part.measure(users), part.measure(faster)
+        before, after = part.score(users), part.score(faster)
         return abs(after - before) if abs(after - before) > _UNMOVED * abs(before) else 0.0
 
     unmoved = [_WITHOUT_RATES * abs(w) for w, term in objective.terms() if not gain(term)]
     tolerance = max([gain(objective), *unmoved])
     tolerance = float(f"{tolerance:.2g}") if 0 < tolerance < math.inf else _WITHOUT_RATES
-    doubt = objective.doubt(users)
-    return tolerance, [doubt] if doubt else []
+    return tolerance, list(filter(None, (objective.doubt(side) for _, side in users.sides())))
+
+
+def _faster(users: Users) -> Users:
+    uplink = users.uplink and _faster(users.uplink)
+    return replace(users, log_rate=users.log_rate + _TENTH, uplink=uplink)

@@ -15,7 +15,7 @@ import numpy as np
 from hetopt.api import arguments
 from hetopt.errors import HetoptError, InputError, UnsuitableError
 from hetopt.network import Network, limits, load, radio
-from hetopt.network.file import BUILTIN
+from hetopt.network.file import BUILTIN, NetworkLike, as_network
 from hetopt.problem import Problem, cases
 from hetopt.solvers import methods, proof
 from hetopt.solvers.optimize import optimize
@@ -52,7 +52,7 @@ _PACKAGES = (
 
 
 def compare(
-    networks: Iterable[FilePath] | Mapping[str, Network] | None = None,
+    networks: NetworkLike | Iterable[NetworkLike] | Mapping[str, NetworkLike] | None = None,
     solvers: Iterable[str] | Mapping[str, Solver] | None = None,
     link: Link | None = None,
     spectrum: Spectrum | None = None,
@@ -69,7 +69,7 @@ def compare(
     """Run solvers side by side, and judge each point without taking their word.
 
     Args:
-        networks: Files and folders, or networks by name. By default, the instance library.
+        networks: Networks, files and folders, listed or by name. By default, the instance library.
         solvers: Names, or solvers by name. One of your own is a function of (network, link,
             spectrum) that returns the user shares, or a pair of user and spectrum shares. By
             default, all that are installed.
@@ -292,13 +292,15 @@ def _violation(problem: Problem, share: Array, band: Array) -> float:
 def _instances(networks: Value, encoding: str | None) -> dict[str, Network]:
     if networks is None:
         return library.networks()
-    if isinstance(networks, Mapping) and all(isinstance(n, Network) for n in networks.values()):
-        return {str(name): network for name, network in networks.items()}
-    if isinstance(networks, str | Mapping) or not isinstance(networks, Iterable):
-        raise InputError("networks must be a list of files, or map names to hetopt.Network")
+    if isinstance(networks, Mapping):
+        return {str(name): as_network(network) for name, network in networks.items()}
     found = {}
-    for path in networks:
-        is_folder = isinstance(path, str | os.PathLike) and os.path.isdir(path)
+    one = isinstance(networks, str) or not isinstance(networks, Iterable)
+    for n, path in enumerate([networks] if one else networks, 1):
+        if not isinstance(path, str | os.PathLike):
+            found[f"network {n}"] = as_network(path)
+            continue
+        is_folder = os.path.isdir(path)
         for file in sorted(Path(path).glob("*.toml")) if is_folder else [path]:
             found[str(file)] = load(file, encoding=encoding)
     return found

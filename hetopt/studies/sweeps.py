@@ -13,16 +13,19 @@ import numpy as np
 from hetopt import objectives
 from hetopt.api import arguments
 from hetopt.api.simulate import simulate
-from hetopt.api.solve import evaluate, settings, solve_problem
+from hetopt.api.solve import evaluate, settings
 from hetopt.errors import HetoptError, InputError, UnsuitableError
 from hetopt.network import Network
+from hetopt.network.file import NetworkLike, as_network
 from hetopt.network.model import split_field
-from hetopt.objectives import Objective, ProportionalFair
+from hetopt.objectives import Objective, ProportionalFair, Requirement
+from hetopt.objectives.built_in import parse_requirements
 from hetopt.problem import Case, Problem, cases, choose
 from hetopt.simulation.users import MEASURES, Users
 from hetopt.solvers import methods
 from hetopt.solvers.compiled import Compiled
 from hetopt.solvers.run import TIME_LIMIT, Settings
+from hetopt.solvers.whole import solve_problem
 from hetopt.studies.resumable import run_study
 from hetopt.studies.table import Table, interval
 from hetopt.support import validation
@@ -51,13 +54,15 @@ _LOCK = threading.Lock()  # A Dask worker has several threads, and CVXPY is not 
 
 
 def sweep(
-    network: Network,
+    network: NetworkLike,
     vary: Mapping[str, Iterable[float]],
     link: Link | None = None,
     spectrum: Spectrum | None = None,
     *,
     analysis: Choice = "auto",
     objective: str | Objective = "proportional-fair",
+    subject_to: Iterable[str | Requirement] = (),
+    uplink_weight: float | None = None,
     solver: str | None = None,
     solver_options: Mapping[str, Value] | None = None,
     starts: int | None = None,
@@ -76,14 +81,16 @@ def sweep(
     """Solve or simulate a network as one or two of its fields vary.
 
     Args:
-        network: The network, as `load` returns it.
+        network: A `Network`, a file's path, or "builtin:NAME".
         vary: The values of each field. Fields such as "users_per_km2" and "femto.power_dbm" are
             solved anew. If one is a tier's "bias_db", "user_share" or "spectrum_share", the points
             are simulated instead.
-        link: "downlink" or "uplink". By default, both.
+        link: "downlink", "uplink" or "coupled". By default, the first two.
         spectrum: "shared" or "orthogonal". By default, both.
         analysis: "paper", "refined" or "simulated". "auto" is the first that models every key.
         objective: A name such as "coverage", or an object from `hetopt.objectives`.
+        subject_to: Requirements, such as `Coverage() >= 0.55` or "coverage>=0.55".
+        uplink_weight: The uplink's part in a coupled utility. By default, 0.5.
         solver: A name from docs/solvers.md. By default, the one that suits the problem.
         solver_options: That solver's own options, by their names.
         starts: IPOPT's starts inside the simplex. The faces get theirs on top.
@@ -112,28 +119,28 @@ def sweep(
         >>> [round(bias) for bias in table.column("macro.bias_db")]
         [-26, -16]
     """
-    if not isinstance(network, Network):
-        raise InputError("network must be a hetopt.Network; read a file with hetopt.load")
+    network, required = as_network(network), parse_requirements(subject_to)
     values = _values(network, vary)
     goal, chosen = objectives.parse(objective), settings(starts, seed, time_limit, solver_options)
-    Problem(network, "downlink", "shared", "simulated", goal)
-    used = _analyses(network, values, cases(link, spectrum), analysis)
+    Problem.of(network, link or "downlink", "shared", "simulated", goal, required, uplink_weight)
+    used = _analyses(network, values, cases(link, spectrum), analysis, required)
     plots.require_picture(plot)
     if workers is not None:
         whole("workers", workers, 1, 1024)
     workers = workers if client is None else 1
     job: _Solving | _Simulating
     if any(split_field(network, field, _POLICY)[1] in _POLICY for field in values):
-        if solver or solver_options or starts or certify or goal != ProportionalFair():
+        if solver or solver_options or required or starts or certify or goal != ProportionalFair():
             raise InputError(
-                "a sweep of a bias or a share simulates; it takes no solver or objective"
+                "a sweep of a bias or a share simulates; it takes no solver, objective or "
+                "requirement"
             )
         if any(field.endswith(".spectrum_share") for field in values):
             spectrum = choice("spectrum for this sweep", spectrum or "orthogonal", SPECTRA[1:])
         base = None if bias_db is None else validation.biases(bias_db, network.names)
         how = arguments.sampling(precision, snapshots, protocol) | {"seed": chosen.seed}
-        job = _Simulating(network, used, base, how, workers)
-        described = [how, None if base is None else base.tolist()]
+        job = _Simulating(network, used, base, how, workers, uplink_weight)
+        described: list[Value] = [how, None if base is None else base.tolist()]
     else:
         if (precision, snapshots, protocol) != (None, None, "averaged") or bias_db is not None:
             raise InputError(
@@ -142,9 +149,16 @@ def sweep(
             )
         if solver is not None:
             methods.method(solver)
-        job = _Solving(network, used, goal, solver, certify, chosen, workers)
+        job = _Solving(
+            network, used, goal, solver, certify, chosen, workers, required, uplink_weight
+        )
         described = [_fingerprint(goal, network), solver, certify, chosen.starts, chosen.seed]
         described += [chosen.time_limit, *([chosen.options] if chosen.options else [])]
+    if required or uplink_weight is not None:
+        described += [
+            uplink_weight,
+            [(str(r), _fingerprint(r.objective, network)) for r in required],
+        ]
     tasks = [
         (*case, dict(zip(values, point, strict=True)))
         for case in cases(link, spectrum)
@@ -201,16 +215,28 @@ class _Solving(_Job):
     certify: bool
     settings: Settings
     workers: int | None
+    required: tuple[Requirement, ...]
+    uplink_weight: float | None
 
     @property
     def columns(self) -> list[str]:
         utility = interval("utility") if "simulated" in self.analyses.values() else ["utility"]
         tiers = self._by_tier(**dict.fromkeys(_POLICY, self.network.names))
         how = ["optimality", "proof", "bound", "analysis", "objective", "solver", "notes"]
-        return [*utility, *tiers, *how]
+        more = ["coupling_cost"] * ("coupled" in self.analyses) + ["requirements"] * bool(
+            self.required
+        )
+        return [*utility, *tiers, *more, *how]
 
     def _row(self, network: Network, case: Case, policy: _Policy, compiled: Compiled) -> Row:
-        problem = Problem.of(network, *case, self.analyses[case[0]], self.objective)
+        problem = Problem.of(
+            network,
+            *case,
+            self.analyses[case[0]],
+            self.objective,
+            self.required,
+            self.uplink_weight,
+        )
         with _LOCK:
             chosen = replace(self.settings, compiled=compiled, limit_costs=False)
             found = solve_problem(problem, self.solver, chosen, self.certify, workers=self.workers)
@@ -220,6 +246,8 @@ class _Solving(_Job):
             **self._by_tier(**{key: getattr(found, key) for key in _POLICY}),
             "analysis": self.analyses[case[0]],
             "objective": self.objective.name,
+            "coupling_cost": found.coupling_cost,
+            "requirements": "; ".join(map(str, found.requirements)),
             "notes": " ".join(found.notes),
         }
 
@@ -231,6 +259,7 @@ class _Simulating(_Job):
     bias_db: Array | None
     sampling: Mapping[str, Value]
     workers: int | None
+    uplink_weight: float | None
 
     @property
     def columns(self) -> list[str]:
@@ -251,11 +280,12 @@ class _Simulating(_Job):
         if not given["bias_db"] or given["user_share"]:
             bias = arguments.bias_db_for(network, share)
         point: Row = {"bias_db": bias, "spectrum_share": None if case[1] == "shared" else band}
+        point = {**point, "uplink_weight": self.uplink_weight}
         run = simulate(network, *case, workers=self.workers, **{**point, **self.sampling})
-        try:
-            formula = evaluate(network, *case, **point, analysis=self.analyses[case[0]])
-        except UnsuitableError:
-            formula = None
+        formula = None
+        with contextlib.suppress(UnsuitableError):
+            if self.analyses[case[0]] != "simulated":
+                formula = evaluate(network, *case, **point, analysis=self.analyses[case[0]])
         measured = [estimate.mean for estimate in run.user_share]
         return {
             **{k: v for name in MEASURES for k, v in interval(name, getattr(run, name)).items()},
@@ -282,7 +312,11 @@ def _with_parts(shares: Array, parts: Mapping[int, float], key: str) -> Array:
 
 
 def _analyses(
-    network: Network, values: Mapping[str, list[float]], wanted: Sequence[Case], analysis: Choice
+    network: Network,
+    values: Mapping[str, list[float]],
+    wanted: Sequence[Case],
+    analysis: Choice,
+    required: Sequence[Requirement],
 ) -> dict[Link, Analysis]:
     """One analysis for all of a link's points, since a change of analysis would break its curve."""
     networks = [network]
@@ -291,7 +325,9 @@ def _analyses(
             with contextlib.suppress(InputError):  # A policy's field, or a value that fails later.
                 networks.append(network.with_value(field, value))
     return {
-        link: max((choose(each, link, analysis)[0] for each in networks), key=ANALYSES.index)
+        link: max(
+            (choose(each, link, analysis, required)[0] for each in networks), key=ANALYSES.index
+        )
         for link, _ in wanted
     }
 

@@ -13,12 +13,15 @@ from hetopt.errors import InputError
 from hetopt.network.model import NETWORK_NUMBERS, TIER_NUMBERS, Limits
 from hetopt.simulation.estimate import Estimate
 from hetopt.studies.sheet import could_be_thousands, folded, number_in, read_sheet
+from hetopt.support import html
 from hetopt.support.files import FilePath, open_text, write_text
-from hetopt.support.types import Row, Value
+from hetopt.support.types import Foreign, Row, Value
 from hetopt.support.validation import choice, shown
 
 FORMAT = 1
 MAX_BYTES = 2**30
+
+_SHOWN_ROWS, _UNSHOWN = 40, ("format", "settings", "versions", "cpu")  # in a notebook
 
 Cell = str | int | float | None
 
@@ -26,13 +29,14 @@ Cell = str | int | float | None
 _TEXT = {
     "settings", "link", "spectrum", "analysis", "objective", "solver", "optimality", "proof",
     "status", "reason", "notes", "instance", "best_known_is", "versions", "cpu", "tier", "targets",
-    "optimum",
+    "optimum", "requirements",
 }  # fmt: skip
 _KEYWORDS = {"settings", "link", "spectrum", "analysis", "optimality", "status"}
 _WHOLE = {"row", "format", "tiers", "snapshots"}
 _NUMBERS = re.compile(
     r"(utility|coverage|(mean|edge)_rate_mbps|zero_rate_share|first|second)(_low|_high)?"
     r"|formula_utility|bound|best_known|gap|violation|(build|solve)_seconds|weight_of_first"
+    r"|coupling_cost"
     rf"|{'|'.join(NETWORK_NUMBERS)}|limits\.({'|'.join(field.name for field in fields(Limits))})"
     rf"|.+\.(bias_db|(measured_)?(user|spectrum)_share|{'|'.join(TIER_NUMBERS)})"
 )
@@ -45,7 +49,7 @@ _ACTIVE = ("=", "+", "-", "@", "\t", "\r", "'")
 
 @dataclass(frozen=True)
 class Table:
-    """Rows as mappings from a column's name. `pandas.DataFrame(table.rows)` takes them.
+    """Rows as mappings from a column's name. Index it by a number, a slice or such a name.
 
     A cell is None where there is no finite value, such as the bias of a tier that is off.
     """
@@ -58,6 +62,29 @@ class Table:
 
     def __iter__(self) -> Iterator[Row]:
         return iter(self.rows)
+
+    def __getitem__(self, key: int | slice | str) -> Value:
+        if isinstance(key, str):
+            return self.column(key)
+        return Table(self.columns, self.rows[key]) if isinstance(key, slice) else self.rows[key]
+
+    def to_pandas(self) -> Foreign:
+        """A `pandas.DataFrame`, if pandas is installed."""
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("to_pandas needs pandas; run pip install pandas") from None
+        return pandas.DataFrame(list(self.rows), columns=list(self.columns))
+
+    def _repr_html_(self) -> str:
+        rows = self.rows[:_SHOWN_ROWS]
+        names = [
+            n for n in self.columns if n not in _UNSHOWN and any(r[n] is not None for r in rows)
+        ]
+        title = f"{len(self):,} rows" + f", of which the first {len(rows)}" * (
+            len(rows) < len(self)
+        )
+        return html.table(names, ([row[name] for name in names] for row in rows), title)
 
     def column(self, name: str) -> list[Value]:
         choice("column", name, self.columns)

@@ -9,7 +9,7 @@ import numpy as np
 from hetopt import objectives
 from hetopt.api.solve import settings
 from hetopt.errors import InputError
-from hetopt.network import Network
+from hetopt.network.file import NetworkLike, as_network
 from hetopt.objectives import Objective
 from hetopt.problem import Problem
 from hetopt.simulation.engine import OPTIMIZE, VALUE
@@ -31,7 +31,7 @@ from hetopt.views import plots
 
 
 def tradeoff(
-    network: Network,
+    network: NetworkLike,
     link: Link,
     spectrum: Spectrum,
     first: str | Objective,
@@ -49,8 +49,8 @@ def tradeoff(
     method), which also reaches the parts of a curve that a weighted sum skips.
 
     Args:
-        network: The network, as `load` returns it.
-        link: "downlink" or "uplink".
+        network: A `Network`, a file's path, or "builtin:NAME".
+        link: "downlink", "uplink", or "coupled" for both under one association.
         spectrum: "shared" or "orthogonal".
         first: A name such as "coverage", or an object from `hetopt.objectives`.
         second: Another.
@@ -73,6 +73,7 @@ def tradeoff(
         >>> len(hetopt.tradeoff(network, "downlink", "shared", "coverage", "mean-rate", points=2))
         2
     """
+    network = as_network(network)
     goals = [objectives.parse(first), objectives.parse(second)]
     if goals[0] == goals[1]:
         raise InputError("a trade-off needs two different objectives")
@@ -82,7 +83,7 @@ def tradeoff(
         require_writable(output)
     problem = Problem(network, link, spectrum, "simulated", goals[0] + goals[1])
     engine = trial.engine_for(problem, seed, None)
-    space, scores = trial.space_for(problem, engine), [goal.measure for goal in goals]
+    space, scores = trial.space_for(problem, engine), [goal.score for goal in goals]
     chosen = settings(None, seed, TIME_LIMIT)
     known = [starts(replace(problem, objective=goal), space, chosen)[0][0] for goal in goals]
     with Pool(workers, None, engine.most_threads) as pool, progress.bar("Trade-off") as report:
@@ -131,7 +132,8 @@ def tradeoff(
     if output is not None:
         table.save(output)
     if plot is not None:
-        plots.tradeoff(table.rows, goals, f"{link}, {spectrum}", plot)
+        labels = [goal.name + f" ({goal.unit})" * bool(goal.unit) for goal in goals]
+        plots.tradeoff(table.rows, labels, f"{link}, {spectrum}", plot)
     return table
 
 

@@ -5,7 +5,7 @@ from typing import Any, Literal, TypeAlias, get_args
 
 from numpy.typing import NDArray
 
-Link = Literal["downlink", "uplink"]
+Link = Literal["downlink", "uplink", "coupled"]
 Spectrum = Literal["shared", "orthogonal"]
 Analysis = Literal["paper", "refined", "simulated"]
 Choice = Literal["auto", Analysis]  # the argument `analysis`
@@ -15,7 +15,8 @@ Propagation = Literal["power-law", "38.901-uma", "38.901-umi", "36.814-macro", "
 Antenna = Literal["omni", "38.901", "36.814"]
 Fading = Literal["averaged", "paper"]  # the argument `protocol`
 
-LINKS: tuple[Link, ...] = get_args(Link)
+LINKS: tuple[Link, ...] = ("downlink", "uplink")
+ANY_LINK: tuple[Link, ...] = get_args(Link)
 SPECTRA: tuple[Spectrum, ...] = get_args(Spectrum)
 ANALYSES: tuple[Analysis, ...] = get_args(Analysis)
 CHOICES: tuple[Choice, ...] = get_args(Choice)

@@ -5,6 +5,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
@@ -133,3 +134,11 @@ def refused(solver: str, options: Mapping[str, object], why: object) -> InputErr
     )
     listed = ", ".join(f"{key}={value}" for key, value in options.items())
     return InputError(f"{solver} refuses one of the options {listed} ({reason}); see its manual")
+
+
+def literal(text: str) -> Value:
+    """An option's text as the number or the truth that it spells, if it does."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False}.get(text.lower(), text)

@@ -9,32 +9,33 @@ import numpy as np
 
 from hetopt.errors import UnsuitableError
 from hetopt.network import Network, radio
+from hetopt.network.file import NetworkLike, as_network
 from hetopt.support import validation
 from hetopt.support.types import Array
 from hetopt.theory import levels
 
 
-def shares_from_bias_db(network: Network, bias_db: Iterable[float | None]) -> Array:
+def shares_from_bias_db(network: NetworkLike, bias_db: Iterable[float | None]) -> Array:
     """Each tier's share of users under these biases. None or -inf switches a tier off."""
-    _require_formula(network)
+    network = _with_formula(network)
     return to_shares(network, validation.biases(bias_db, network.names))
 
 
-def bias_db_from_shares(network: Network, user_share: Iterable[float]) -> Array:
+def bias_db_from_shares(network: NetworkLike, user_share: Iterable[float]) -> Array:
     """The biases that give these shares. The largest is 0 dB; a tier without users has -inf."""
-    _require_formula(network)
+    network = _with_formula(network)
     return to_bias_db(network, validation.shares("user_share", user_share, network.names))
 
 
-def unbiased_shares(network: Network) -> Array:
+def unbiased_shares(network: NetworkLike) -> Array:
     """The shares when each user joins the strongest station."""
-    _require_formula(network)
+    network = _with_formula(network)
     return to_shares(network, np.zeros(len(network.tiers)))
 
 
-def nearest_station_shares(network: Network) -> Array:
+def nearest_station_shares(network: NetworkLike) -> Array:
     """The shares when each user joins the nearest station."""
-    density = network.column("density_per_km2")
+    density = as_network(network).column("density_per_km2")
     return density / density.sum()
 
 
@@ -62,8 +63,10 @@ def mean_load(network: Network, user_share: Array) -> Array:
     return user_share * network.users_per_km2 / network.column("density_per_km2")
 
 
-def _require_formula(network: Network) -> None:
+def _with_formula(given: NetworkLike) -> Network:
+    network = as_network(given)
     if field := radio.beyond_formulas(network):
         raise UnsuitableError(
             f"no formula here models {field}; hetopt.simulate measures the shares"
         )
+    return network

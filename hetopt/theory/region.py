@@ -22,6 +22,8 @@ def cell_ratio(problem: Problem) -> float:
 
 def keeps_every_tier(problem: Problem) -> bool:
     """Whether the formula rules out switching a tier off."""
+    if problem.link == "coupled":
+        return any(keeps_every_tier(side) for _, side in problem.sides)
     case = (problem.network, problem.link, problem.spectrum)
     charges = problem.uses_log_coverage and paper.needs_every_tier(*case)
     return problem.analysis == "paper" and charges and not jumps(problem)

@@ -4,20 +4,22 @@ import numpy as np
 
 from hetopt.errors import UnsuitableError
 from hetopt.network import Network
+from hetopt.network.file import NetworkLike, as_network
 from hetopt.problem import Problem
-from hetopt.support.types import Array, Link, Spectrum
+from hetopt.support.types import LINKS, Array, Link, Spectrum
+from hetopt.support.validation import choice
 from hetopt.theory.association import nearest_station_shares
 from hetopt.theory.paper import interference_factor
 
 
-def closed_form(network: Network, *, link: Link, spectrum: Spectrum) -> tuple[Array, Array]:
+def closed_form(network: NetworkLike, *, link: Link, spectrum: Spectrum) -> tuple[Array, Array]:
     """The user and spectrum shares that are optimal by theorem, limits aside.
 
     Orthogonal spectrum: water-filling (Theorems 2 and 5), with spectrum shares equal to user
     shares (Theorems 1 and 4). Both links agree at ε = 1, where G = 1 (Corollary 1).
     Shared uplink with equal targets: nearest-station association (Theorem 3, for every ε).
     """
-    problem = Problem(network, link, spectrum)
+    problem = Problem(network := as_network(network), choice("link", link, LINKS), spectrum)
     if problem.noisy:
         raise UnsuitableError("no closed form has user_noise_figure_db; use the solver clarabel")
     if not problem.shared:

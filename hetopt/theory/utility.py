@@ -1,24 +1,42 @@
 """A problem's objective at given shares: one point, or an array with tiers on the last axis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
 from scipy import special
 
-from hetopt.objectives import Parts
+from hetopt.network import radio
+from hetopt.objectives import Objective, Parts
 from hetopt.problem import Problem
 from hetopt.support.types import Array
 from hetopt.theory import load, paper, refined
 from hetopt.theory.association import mean_load, to_bias_db, unbiased_shares
 from hetopt.theory.typical import Typical
 
+REQUIREMENT_SLACK = 1e-9  # how far a point may miss one, as a share of its bound
+
 
 def utility(problem: Problem, user_share: Array, spectrum_share: Array) -> Array:
     """The objective's value. It is −∞ where the objective is undefined."""
+    return values(problem, [problem.objective], user_share, spectrum_share)[0]
+
+
+def values(
+    problem: Problem, objectives: Sequence[Objective], user_share: Array, spectrum_share: Array
+) -> Array:
+    """A row for each of these objectives."""
+    total = np.zeros((len(objectives), *user_share.shape[:-1]))
     with np.errstate(all="ignore"):
-        value = problem.objective.formula(_parts(problem, user_share, spectrum_share))
-    return np.where(np.isnan(value), -np.inf, value) + np.zeros(user_share.shape[:-1])
+        for weight, side in problem.sides:
+            parts = _parts(side, user_share, spectrum_share)
+            for n, objective in enumerate(objectives):
+                total[n] += weight * objective.formula(parts)
+    return np.where(np.isnan(total), -np.inf, total)
+
+
+def slacks(problem: Problem, user_share: Array, spectrum_share: Array) -> Array:
+    return values(problem, [r.slack for r in problem.requirements], user_share, spectrum_share)
 
 
 def unbiased_utility(problem: Problem) -> float:
@@ -32,6 +50,8 @@ def jumps(problem: Problem) -> bool:
 
     A tier's log coverage is 0 once it is off. It tends to 0 everywhere but on the shared uplink.
     """
+    if problem.link == "coupled":
+        return any(jumps(side) for _, side in problem.sides)
     network = problem.network
     fades = problem.link == "downlink" or not problem.shared or problem.fair_weights is not None
     if problem.analysis == "paper":
@@ -46,11 +66,13 @@ def jumps(problem: Problem) -> bool:
 
 
 def feasible(problem: Problem, user_share: Array, spectrum_share: Array) -> Array:
-    """Whether the shares are shares, give spectrum to all users, and obey the limits."""
+    """Whether these are shares, give all users spectrum, and obey limits and requirements."""
     allowed = (user_share >= 0).all(axis=-1) & (abs(user_share.sum(axis=-1) - 1) <= 1e-6)
     allowed &= ((spectrum_share > 0) | ((user_share == 0) & (spectrum_share == 0))).all(axis=-1)
     if not problem.shared:
         allowed &= abs(spectrum_share.sum(axis=-1) - 1) <= 1e-6
+    if problem.requirements:
+        allowed &= (slacks(problem, user_share, spectrum_share) >= -REQUIREMENT_SLACK).all(axis=0)
     if not problem.allowed.limits:
         return allowed
     with np.errstate(invalid="ignore"):
@@ -117,4 +139,5 @@ def _parts(problem: Problem, share: Array, spectrum_share: Array) -> Parts:
         tier_utility=by_tier(tier_utility),
         tier_coverage=by_tier(coverage),
         tier_rate=by_tier(tier_rate),
+        watts_per_user=by_tier(lambda: radio.watts_per_user(network, spectrum_share)),
     )

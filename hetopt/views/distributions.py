@@ -6,6 +6,7 @@ import numpy as np
 
 from hetopt.simulation.sample import PERCENTILES, UserSample, percentiles
 from hetopt.support.files import FilePath
+from hetopt.support.types import Foreign
 from hetopt.views import plots
 from hetopt.views.text import aligned
 
@@ -27,7 +28,7 @@ def lines(users: UserSample) -> Iterator[str]:
     yield from aligned([head, *rows], indent="  ")
 
 
-def draw(cases: Sequence[Mapping[str, UserSample]], path: FilePath) -> None:
+def draw(cases: Sequence[Mapping[str, UserSample]], path: FilePath | None) -> Foreign:
     """A row of panels for each case, with a curve for each of its named samples."""
     heights = np.linspace(0.002, 0.998, 499)
     with plots.picture(path, len(cases), 3, 3.4) as axes:
@@ -43,3 +44,4 @@ def draw(cases: Sequence[Mapping[str, UserSample]], path: FilePath) -> None:
                 row[1].set_xlim(left=max(row[1].get_xlim()[0], 1e-6 * top))
         if len(cases[0]) > 1:
             plots.legend_below(axes)
+    return axes[0, 0].figure

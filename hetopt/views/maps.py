@@ -16,19 +16,20 @@ _PIXELS = 700
 _MARKERS = "^osDv"
 
 
-def draw_sites(layout: Layout, path: FilePath) -> None:
+def draw_sites(layout: Layout, path: FilePath | None) -> Foreign:
     with plots.picture(path, 1, 1, 5.5) as axes:
         _stations(axes[0, 0], layout.stations)
         axes[0, 0].fill(*layout.corners.T, color="0.93", zorder=0)
         axes[0, 0].set(title=f"{sum(map(len, layout.stations.values())):,} sites", aspect="equal")
+    return axes[0, 0].figure
 
 
 def draw_cells(
     network: Network,
     layout: Layout,
     panels: Sequence[Sequence[tuple[str, Sequence[float]]]],
-    path: FilePath,
-) -> None:
+    path: FilePath | None,
+) -> Foreign:
     """A grid of maps, each with a title and biases in dB. Cells are without shadowing."""
     from matplotlib.colors import to_rgb
 
@@ -56,6 +57,7 @@ def draw_cells(
             ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
             ax.set_title(plots.as_typed(title), fontsize="medium")
             ax.grid(False)
+    return axes[0, 0].figure
 
 
 def _stations(ax: Foreign, stations: Mapping[str, Array]) -> None:

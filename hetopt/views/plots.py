@@ -1,5 +1,6 @@
 """Drawing tables. Matplotlib is used without pyplot, so no window opens and no state is kept."""
 
+import io
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from hetopt.errors import InputError
-from hetopt.objectives import Objective
 from hetopt.support.files import FilePath, atomic, require_writable
 from hetopt.support.types import Array, Foreign, Row, Value
 
@@ -29,19 +29,27 @@ def as_typed(text: str) -> str:
 
 
 @contextmanager
-def picture(path: FilePath, rows: int, columns: int, height: float = 3.6) -> Iterator[Foreign]:
-    """Give a grid of axes, and save it afterwards."""
+def picture(
+    path: FilePath | None, rows: int, columns: int, height: float = 3.6
+) -> Iterator[Foreign]:
+    """Give a grid of axes, and save it afterwards if there is a path."""
     from matplotlib.figure import Figure
 
+    class Shown(Figure):
+        def _repr_png_(self) -> bytes:  # A notebook shows a figure by itself only under pyplot.
+            self.savefig(image := io.BytesIO(), format="png", dpi=90)
+            return image.getvalue()
+
     require_picture(path)
-    figure = Figure(figsize=(max(4.8 * columns, 6), height * rows), layout="constrained")
+    figure = Shown(figsize=(max(4.8 * columns, 6), height * rows), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False)
     for ax in axes.flat:
         ax.grid(alpha=0.25)
         ax.locator_params("x", nbins=7)
     yield axes
-    with atomic(path) as scratch:
-        figure.savefig(scratch, dpi=110)
+    if path is not None:
+        with atomic(path) as scratch:
+            figure.savefig(scratch, dpi=110)
 
 
 def numbers(rows: Sequence[Row], column: str) -> Array:
@@ -83,8 +91,8 @@ def legend_below(axes: Foreign) -> None:
 
 
 def sweep(
-    table: Sequence[Row], fields: Sequence[str], names: Sequence[str], path: FilePath
-) -> None:
+    table: Sequence[Row], fields: Sequence[str], names: Sequence[str], path: FilePath | None
+) -> Foreign:
     """One row of panels for each case, against the first field."""
     panels = {"utility": ["utility"]}
     if "formula_utility" in table[0]:
@@ -114,19 +122,25 @@ def sweep(
                 if len(steps) > 2 and steps[0] > 0 and np.diff(steps)[-1] > 9 * np.diff(steps)[0]:
                     ax.set_xscale("log")
                 legend(ax)
+    return axes[0, 0].figure
 
 
-def tradeoff(rows: Sequence[Row], goals: Sequence[Objective], title: str, path: FilePath) -> None:
+def tradeoff(
+    rows: Sequence[Row], labels: Sequence[str], title: str, path: FilePath | None
+) -> Foreign:
     x, y, x_high, y_high = (
         numbers(rows, k + end) for end in ("", "_high") for k in ("first", "second")
     )
-    labels = [as_typed(g.name + f" ({g.unit})" * bool(g.unit)) for g in goals]
+    labels = list(map(as_typed, labels))
     with picture(path, 1, 1, 4.2) as axes:
         axes[0, 0].errorbar(x, y, y_high - y, x_high - x, marker="o", markersize=4, capsize=2)
         axes[0, 0].set(xlabel=labels[0], ylabel=labels[1], title=f"{title}, with 95% intervals")
+    return axes[0, 0].figure
 
 
-def profiles(cases: Mapping[tuple[str, ...], Mapping[str, Array]], path: FilePath) -> None:
+def profiles(
+    cases: Mapping[tuple[str, ...], Mapping[str, Array]], path: FilePath | None
+) -> Foreign:
     """For each case and solver, its sorted times over the fastest solver's."""
     solvers = list(dict.fromkeys(solver for found in cases.values() for solver in found))
     columns = min(len(cases), 2)
@@ -152,3 +166,4 @@ def profiles(cases: Mapping[tuple[str, ...], Mapping[str, Array]], path: FilePat
                 xlabel="time allowed, over the fastest solver's", ylabel="share of problems solved"
             )
         legend_below(axes)
+    return axes[0, 0].figure

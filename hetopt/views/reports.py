@@ -11,6 +11,7 @@ from hetopt.network.limits import Allowed
 from hetopt.objectives import ProportionalFair
 from hetopt.problem import Problem
 from hetopt.solution import Solution
+from hetopt.support.types import ANY_LINK
 from hetopt.views.text import aligned, bias, estimate, share
 
 if TYPE_CHECKING:
@@ -136,7 +137,9 @@ def _against_no_bias(s: Solution, report: "Report | None", on_sites: bool) -> st
     elif s.utility_interval is not None and s.unbiased_utility is not None:
         gain, noise = s.utility - s.unbiased_utility, s.utility_interval.half_width
     else:
-        problem = Problem(s.network, s.link, s.spectrum, "refined", s.objective)
+        problem = Problem.of(
+            s.network, s.link, s.spectrum, "refined", s.objective, (), s.uplink_weight
+        )
         value = utility(problem, np.array(s.user_share), np.array(s.spectrum_share))
         gain, source = float(value) - unbiased_utility(problem), "by the refined analysis"
     if not math.isfinite(gain):
@@ -149,6 +152,8 @@ def _against_no_bias(s: Solution, report: "Report | None", on_sites: bool) -> st
     text += ". That is a loss"
     if not Allowed.of(s.network, s.spectrum).holds(unbiased, band, 0 * unbiased):
         text += ", but the limits rule out no bias"
+    if s.requirements:
+        return f"{text}, which may be the requirements' price."
     better = {"paper": "simulated" if on_sites else "refined", "refined": "simulated"}
     return f"{text}: try --analysis {better[s.analysis]}." if s.analysis in better else f"{text}."
 
@@ -172,6 +177,13 @@ def _facts(s: Solution, report: "Report | None", on_sites: bool) -> Iterator[tup
         text += f"; {s.starts} starts found {count} {'optimum' if count == 1 else 'local optima'}"
         text += f", {s.failed_starts} failed" * bool(s.failed_starts)
     yield "optimum", text
+    yield from (("required", str(finding)) for finding in s.requirements)
+    if s.coupling_cost is not None:
+        gain = _gain(s, s.coupling_cost)
+        yield (
+            "coupling",
+            f"with an association for each link, {gain}; uplink weight {s.uplink_weight:g}",
+        )
     for field, cost in s.limit_costs.items():
         yield "limit", f"{field} costs {cost:.3g} in utility"
     if s.grid_loss is not None:
@@ -190,6 +202,7 @@ def _findings(solution: Solution, report: "Report", on_sites: bool) -> Iterator[
         f"utility {value}, coverage {report.coverage.mean:.3f}, mean rate "
         f"{report.mean_rate_mbps.mean:.3g} and edge rate {report.edge_rate_mbps.mean:.3g} Mbit/s"
     )  # fmt: skip
+    yield from (("simulated", str(finding)) for finding in report.requirements)
     yield from (("note", note) for note in report.notes)
 
 
@@ -199,7 +212,7 @@ def _spectrum_choices(checked: Sequence[Checked]) -> Iterator[str]:
         (s.link, s.spectrum): (s, report.utility if report else s.utility_interval)
         for s, report in checked
     }
-    for link in ("downlink", "uplink"):
+    for link in ANY_LINK:
         if (link, "shared") not in values or (link, "orthogonal") not in values:
             continue
         (solution, shared), (_, split) = values[link, "shared"], values[link, "orthogonal"]

@@ -15,6 +15,8 @@ _NEWTON_STEPS = 40
 
 def suits(problem: Problem) -> bool:
     """Whether this is the paper's nonconvex shared uplink, with any limits and weights."""
+    if problem.link != "uplink" or problem.requirements:
+        return False
     nonconvex = not paper.is_concave(problem.network, problem.link, problem.spectrum)
     return problem.analysis == "paper" and problem.fair_weights is not None and nonconvex
 

@@ -64,7 +64,7 @@ def _bounded(problem: Problem, found: GridPoint) -> GridPoint:
 
 
 def _no_point(problem: Problem, settled: bool) -> SolveError:
-    limits, fix = problem.allowed, "use a finer grid, or relax a limit"
+    limits, fix = problem.conditions, "use a finer grid, or relax a limit"
     if settled:
         return InfeasibleError(
             f"no point of the grid satisfies these limits together: {limits}; {fix}"

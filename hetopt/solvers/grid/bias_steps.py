@@ -97,7 +97,7 @@ def _cost(problem: Problem) -> float:
         each += count * (3 if problem.link == "downlink" else 200)
     if problem.in_biases or (problem.noisy and problem.uses_mean_coverage):
         each += 1000 if problem.network.rate == "adaptive" else 100
-    return count * each
+    return count * each * len(problem.sides) * (1 + len(problem.requirements))
 
 
 def _product(axes: list[Array], problem: Problem) -> Iterator[Array]:
