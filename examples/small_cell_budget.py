@@ -13,6 +13,7 @@ ALREADY = 0.5  # small cells per km² that every district has
 OPENING = 3  # what it costs to build in a district at all
 BUDGET = 4  # for each district
 MOST = 20  # new cells in one district
+CASE = ("downlink", "orthogonal")
 
 
 def districts(count: int) -> list[hetopt.Network]:
@@ -36,13 +37,19 @@ def plan(networks: list[hetopt.Network]) -> Any:
         m.districts, rule=lambda m, d: m.cells[d] <= MOST * m.opened[d]
     )
     m.radio = pyo.Block(m.districts)
+    utility = {}
     for d, network in enumerate(networks):
-        femtos = {"femto": ALREADY + m.cells[d]}
-        hetopt.pyomo_block(m.radio[d], network, "downlink", "orthogonal", density_per_km2=femtos)
+        # While `opened` is a fraction, that part of the district has the cells. This perspective
+        # form changes no whole plan, and makes branch and bound many times as fast.
+        part = 0.999 * m.opened[d] + 0.001
+        femtos = {"femto": ALREADY + m.cells[d] / part}
+        hetopt.pyomo_block(m.radio[d], network, *CASE, density_per_km2=femtos)
+        closed = hetopt.solve(network.with_value("femto.density_per_km2", ALREADY), *CASE)
+        utility[d] = part * m.radio[d].utility + (1 - part) * closed.utility
     spent = sum(m.cells.values()) + OPENING * sum(m.opened.values())
     m.budget = pyo.Constraint(expr=spent <= BUDGET * len(networks))
     users = [network.users_per_km2 for network in networks]
-    total = sum(users[d] * m.radio[d].utility for d in m.districts)
+    total = sum(users[d] * utility[d] for d in m.districts)
     m.utility = pyo.Objective(expr=total / sum(users), sense=pyo.maximize)
     pyo.assert_optimal_termination(pyo.SolverFactory("hetopt.bonmin").solve(m))
     return m
@@ -53,7 +60,7 @@ def main() -> None:
     m = plan(networks)
     cells, users = [m.cells[d].value for d in m.districts], [n.users_per_km2 for n in networks]
     even = [n.with_value("femto.density_per_km2", ALREADY + BUDGET - OPENING) for n in networks]
-    evenly = np.average([hetopt.solve(n, "downlink", "orthogonal").utility for n in even], 0, users)
+    evenly = np.average([hetopt.solve(n, *CASE).utility for n in even], 0, users)
     print(f"utility {m.utility():.3f}, against {evenly:.3f} with the budget spread evenly")
     print("new cells:", *map(round, cells))
     print("the first district's biases are", hetopt.check(hetopt.solution_of(m.radio[0])).verdict)
