@@ -36,9 +36,9 @@ def test_the_code_blocks_run(page, cli, tmp_path):
 
 def test_the_readme_shows_what_solve_prints(cli):
     shown = re.search(r"```text\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
-    exact = [line for line in shown.splitlines() if re.match(r"  (macro|femto|utility)", line)]
+    exact = [line for line in shown.splitlines() if re.match(r"  (macro|pico|utility)", line)]
     assert exact
-    assert set(exact) <= set(cli("solve")[1].splitlines())
+    assert set(exact) <= set(cli("solve", "builtin:adaptive", "--link=downlink")[1].splitlines())
 
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "models" / "README.md"], ids=lambda p: p.name)
