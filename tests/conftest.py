@@ -1,3 +1,4 @@
+import os
 import sys
 
 import pyomo.environ as pyo
@@ -6,6 +7,9 @@ from hypothesis import HealthCheck, settings
 
 import hetopt
 from hetopt.cli import main
+
+# The suite's two processes fill two cores, and idle BLAS threads would spin against them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded",

@@ -87,7 +87,7 @@ CASE = "--link downlink --spectrum shared"
         ("solve --objective edge-rate", "--analysis simulated"),
         ("solve --objective proportional-fair:mcro=2", "did you mean 'macro'"),
         ("solve --where a=b", "add --sites"),
-        (f"simulate {CASE}", "one of user_share and bias_db"),
+        (f"simulate {CASE} --bias-db 0,0 --user-share .5,.5", "one of user_share and bias_db"),
         (f"simulate {CASE} --user-share 0.5,0.6", "must sum to 1"),
         (f"simulate {CASE} --user-share 1", "2 values"),
         (f"simulate {CASE} --bias-db a,b", "numbers between commas"),

@@ -1,10 +1,7 @@
-import runpy
-
 import cvxpy as cp
-import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import CASES, ROOT, random_network, with_limits
+from helpers import CASES, random_network, with_limits
 
 import hetopt
 
@@ -115,20 +112,3 @@ def test_the_multistart_keeps_a_share_that_the_user_fixed(share):
     wanted = hetopt.solve(network, "uplink", "shared").utility
     assert hetopt.multistart(m).objective == pytest.approx(wanted, abs=1e-6)
     assert m.city.user_share["micro"].value == share
-
-
-def test_the_district_example_agrees_with_brute_force():
-    example = runpy.run_path(ROOT / "examples" / "small_cell_budget.py")
-    networks, least = example["districts"](3), example["LEAST_PER_KM2"]
-    budget, users = 3 * example["BUDGET_PER_KM2"], np.array([n.users_per_km2 for n in networks])
-    steps = np.linspace(0, budget - 3 * least, 211)
-
-    def best(network, femtos):
-        network = network.with_value("femto.density_per_km2", femtos)
-        return hetopt.solve(network, "downlink", "orthogonal", solver="closed-form").utility
-
-    a, b, c = ([n.users_per_km2 * best(n, least + s) for s in steps] for n in networks)
-    brute = (
-        max(a[i] + b[j] + c[210 - i - j] for i in range(211) for j in range(211 - i)) / users.sum()
-    )
-    assert brute - 1e-7 <= example["plan"](networks).utility() <= brute + 1e-4

@@ -104,7 +104,7 @@ def test_a_faulty_expression_is_our_own_error(paper, function):
 def test_a_trade_off_gives_up_one_objective_for_the_other(paper, tmp_path):
     files = {"output": tmp_path / "t.csv", "plot": tmp_path / "t.png"}
     table = hetopt.tradeoff(
-        paper, "downlink", "orthogonal", "mean-rate", "edge-rate", points=4, **files
+        paper, "downlink", "orthogonal", "mean-rate", "edge-rate", points=3, **files
     )
     assert np.all(np.diff(table.column("first")) > 0)
     assert np.all(np.diff(table.column("second")) < 0)

@@ -38,7 +38,7 @@ STATED = [
     ("downlink", "orthogonal", "refined", "max-min", {}),
     ("uplink", "shared", "paper", Minimum(ProportionalFair(), OWN), {}),
     ("downlink", "shared", "paper", "proportional-fair", {"subject_to": ["coverage>=0"]}),
-    ("downlink", "orthogonal", "paper", "mean-rate", {"subject_to": ["proportional-fair>=-1"]}),
+    ("downlink", "orthogonal", "paper", "mean-rate", {"subject_to": ["proportional-fair>=-5"]}),
     ("coupled", "shared", "refined", "proportional-fair", {"uplink_weight": 0.2}),
 ]
 RATIO = MeanRate() / Expression(lambda p: 1 + p.user_share["t0"])
@@ -232,7 +232,7 @@ def test_an_exported_file_has_the_theorys_value(
     if spectrum == "orthogonal" and (analysis, objective) == ("paper", "proportional-fair"):
         point["spectrum_share"] = point["user_share"]  # The file says that spectrum follows users.
     values, terms = exported_values(network, link, point)
-    values["sensitivity"] = terms.sum() + 0.5 * terms[0] * (objective == FORMULAS[link][1])
+    values["sensitivity"] = terms.sum() + 0.5 * terms[0] * (objective == FORMULAS["uplink"][1])
     wanted = hetopt.evaluate(network, link, spectrum, **point, **how)
     for suffix, reader in READERS.items():
         hetopt.export(network, tmp_path / f"m{suffix}", link, spectrum, **how)

@@ -196,7 +196,7 @@ def test_keys_at_their_defaults_change_nothing(paper, case):
     data = paper.to_dict() | {"rate": "fixed", "rate_efficiency": 1, "path_loss_exponent": 3}
     defaults = {"height_m": 1.5, "shadowing_db": 0, "hotspot_radius_m": 40, "path_loss_exponent": 4}
     network = hetopt.Network.from_dict(data | {"tiers": [t | defaults for t in data["tiers"]]})
-    assert hetopt.solve(network, *case).to_dict() == hetopt.solve(paper, *case).to_dict()
+    assert replace(hetopt.solve(network, *case), network=paper) == hetopt.solve(paper, *case)
     one, other = (hetopt.simulate(n, *case, bias_db=[-3, 0], snapshots=4) for n in (network, paper))
     assert one == other
 

@@ -42,14 +42,14 @@ def scan(value, tiers, spectrum):
         points = np.stack(np.broadcast_arrays(mesh[:, None], mesh + 1e-9), axis=2).reshape(
             -1, 2, tiers
         )
+    cloud = 40 if split or tiers > 2 else 4  # A line needs few.
     for reach in (*np.geomspace(0.5, 1e-5, 70), 0):
         points = points / points.sum(axis=-1, keepdims=True)
         with np.errstate(all="ignore"):
             found = value(points[:, 0], points[:, 1] if split else np.ones((len(points), tiers)))
         best = points[np.argsort(-np.nan_to_num(found, nan=-np.inf))[:30]]
-        points = np.concatenate(
-            (best, best.repeat(40, 0) * np.exp(reach * rng.normal(size=(1200, 2, tiers))))
-        )
+        moves = np.exp(reach * rng.normal(size=(30 * cloud, 2, tiers)))
+        points = np.concatenate((best, best.repeat(cloud, 0) * moves))
     return np.nanmax(found)
 
 

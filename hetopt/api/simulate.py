@@ -127,8 +127,8 @@ def sample_users(
 
     Example:
         >>> users = hetopt.sample_users(hetopt.load("builtin:3gpp-uma"), "downlink", "shared")
-        >>> round(float(sorted(users.sinr_db)[len(users) // 2]))
-        6
+        >>> len(users.sinr_db), round(float((users.sinr_db > 5.5).mean()), 1)
+        (20000, 0.5)
     """
     problem = Problem.of(network, choice("link for a sample", link, LINKS), spectrum, "simulated")
     count = whole("users", users, 1, 10**7)
