@@ -2,8 +2,10 @@ from . import objectives, theory
 from .api.embed import cvxpy_model, pyomo_block, solution_of
 from .api.export import export
 from .api.multistart import multistart
+from .api.offsets import offsets
 from .api.simulate import check, sample_users, simulate
 from .api.solve import evaluate, solve
+from .cells.result import Offsets
 from .errors import (
     HetoptError,
     HetoptWarning,
@@ -30,9 +32,9 @@ from .studies.tradeoffs import tradeoff
 __version__: str
 __all__ = [
     "Estimate", "HetoptError", "HetoptWarning", "InfeasibleError", "InputError", "Limits",
-    "Network", "Report", "Simulation", "Sites", "Solution", "SolveError", "Table", "Tier",
-    "UnsuitableError", "UserSample", "check", "compare", "cvxpy_model", "evaluate", "export",
-    "load", "load_results", "multistart", "objectives", "plot", "pyomo_block", "read_sites",
-    "read_table", "register_ipopt", "sample_users", "save", "simulate", "solution_of", "solve",
-    "sweep", "theory", "tradeoff",
+    "Network", "Offsets", "Report", "Simulation", "Sites", "Solution", "SolveError", "Table",
+    "Tier", "UnsuitableError", "UserSample", "check", "compare", "cvxpy_model", "evaluate",
+    "export", "load", "load_results", "multistart", "objectives", "offsets", "plot", "pyomo_block",
+    "read_sites", "read_table", "register_ipopt", "sample_users", "save", "simulate",
+    "solution_of", "solve", "sweep", "theory", "tradeoff",
 ]  # fmt: skip

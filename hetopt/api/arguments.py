@@ -7,12 +7,13 @@ import numpy as np
 
 from hetopt.errors import InputError, UnsuitableError
 from hetopt.network import Network, radio
-from hetopt.network.layout import Layout
+from hetopt.network.layout import UNIFORM, Layout
 from hetopt.problem import Problem, objection
 from hetopt.simulation.policy import bias_for, intended_shares
 from hetopt.support import validation
+from hetopt.support.files import FilePath
 from hetopt.support.types import PROTOCOLS, Array, Fading, Spectrum, Value
-from hetopt.support.validation import choice, number, whole
+from hetopt.support.validation import choice, number, shown, whole
 from hetopt.theory import region
 from hetopt.theory.association import to_bias_db, to_shares
 
@@ -88,9 +89,30 @@ def model_problem(problem: Problem) -> Problem:
     return problem
 
 
-def layout(sites: "Sites | None") -> Layout | None:
-    if sites is None:
-        return None
-    if not hasattr(sites, "layout"):
+def placed(sites: "Sites | None", demand: FilePath | None) -> "Sites | None":
+    """The sites, with this demand among them."""
+    if sites is not None and not hasattr(sites, "layout"):
         raise InputError("sites must be what hetopt.read_sites returns")
-    return sites.layout
+    if demand is None or (sites is None and demand == UNIFORM):
+        return sites
+    if sites is None:
+        raise InputError("demand applies to a site list; give sites")
+    from hetopt.sites.demand import with_demand
+
+    return with_demand(sites, demand)
+
+
+def layout(sites: "Sites | None", demand: FilePath | None = None) -> Layout | None:
+    found = placed(sites, demand)
+    return None if found is None else found.layout
+
+
+def notes_on(layout: Layout | None) -> tuple[str, ...]:
+    """What a result for tiers on a list must say of that list."""
+    if layout is None:
+        return ()
+    from hetopt.sites.assumed import unused
+    from hetopt.sites.demand import remote_users
+
+    demand = [f"Users follow the demand {shown(layout.demand_name)}."] * bool(layout.demand)
+    return (*demand, *remote_users(layout), *unused(layout))

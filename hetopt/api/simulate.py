@@ -15,6 +15,7 @@ from hetopt.simulation.protocol import whole_subcarriers
 from hetopt.simulation.sample import UserSample, sample
 from hetopt.solution import Solution
 from hetopt.solvers.trial import engine_for, other_optima, pilot, policy_of, required_of, space_for
+from hetopt.support.files import FilePath
 from hetopt.support.parallel import Pool
 from hetopt.support.types import LINKS, Fading, Foreign, Link, Spectrum
 from hetopt.support.validation import choice, number, whole
@@ -36,6 +37,7 @@ def simulate(
     snapshots: int | None = None,
     protocol: Fading = "averaged",
     sites: "Sites | None" = None,
+    demand: FilePath | None = None,
     window_km2: float | None = None,
     seed: int = 0,
     workers: int | None = None,
@@ -55,6 +57,7 @@ def simulate(
         snapshots: Or a fixed number of snapshots.
         protocol: "averaged" takes the mean over fading, and "paper" draws it.
         sites: Real stations, as `read_sites` returns them, in place of Poisson ones.
+        demand: With `sites`: "uniform" (the default), "near-sites", or a file of weighted points.
         window_km2: The area of one snapshot.
         seed: Of all random draws.
         workers: Threads for simulation. By default, one for each core.
@@ -75,10 +78,11 @@ def simulate(
     problem = Problem.of(network, link, spectrum, "simulated", uplink_weight=uplink_weight)
     how = arguments.sampling(precision, snapshots, protocol)
     policy = _policy(problem, user_share, bias_db, spectrum_share, protocol)
-    engine = engine_for(problem, seed, arguments.layout(sites), window_km2)
+    engine = engine_for(problem, seed, arguments.layout(sites, demand), window_km2)
     with Pool(workers, client, engine.most_threads) as pool:
         job = run.Job(engine, policy, protocol=protocol)
-        return run.simulate(job, pool, how["precision"], how["snapshots"])
+        found = run.simulate(job, pool, how["precision"], how["snapshots"])
+    return replace(found, notes=arguments.notes_on(engine.window.layout))
 
 
 def sample_users(
@@ -94,6 +98,7 @@ def sample_users(
     snapshots: int | None = None,
     protocol: Fading = "averaged",
     sites: "Sites | None" = None,
+    demand: FilePath | None = None,
     window_km2: float | None = None,
     seed: int = 0,
     workers: int | None = None,
@@ -113,6 +118,7 @@ def sample_users(
         snapshots: Or over at least this many. By default, 64.
         protocol: "averaged" takes the mean over fading, and "paper" draws it.
         sites: Real stations, as `read_sites` returns them, in place of Poisson ones.
+        demand: With `sites`: "uniform" (the default), "near-sites", or a file of weighted points.
         window_km2: The area of one snapshot.
         seed: Of all random draws.
         workers: Threads for simulation. By default, one for each core.
@@ -134,7 +140,7 @@ def sample_users(
     count = whole("users", users, 1, 10**7)
     how = arguments.sampling(precision, snapshots, protocol)
     policy = _policy(problem, user_share, bias_db, spectrum_share, protocol)
-    engine = engine_for(problem, seed, arguments.layout(sites), window_km2, in_detail=True)
+    engine = engine_for(problem, seed, arguments.layout(sites, demand), window_km2, in_detail=True)
     with Pool(workers, client, engine.most_threads) as pool:
         snapshots = how["snapshots"]
         if precision is not None:
@@ -166,6 +172,7 @@ def check(
     *,
     tolerance: float | None = None,
     sites: "Sites | None" = None,
+    demand: FilePath | None = None,
     seed: int = 0,
     workers: int | None = None,
 ) -> Report:
@@ -177,6 +184,7 @@ def check(
             add: 0.1 for proportional fairness. It is then at least 0.02 times the factor of any
             term that the rates' scale does not move, such as coverage.
         sites: Real stations, as `read_sites` returns them, in place of Poisson ones.
+        demand: With `sites`: "uniform" (the default), "near-sites", or a file of weighted points.
         seed: Of all random draws.
         workers: Threads for simulation. By default, one for each core.
 
@@ -202,7 +210,7 @@ def check(
         )
     case = (solution.network, solution.link, solution.spectrum)
     problem = Problem.of(*case, "simulated", objective, solution.subject_to, solution.uplink_weight)
-    engine = engine_for(problem, seed, arguments.layout(sites))
+    engine = engine_for(problem, seed, arguments.layout(sites, demand))
     space, policy = space_for(problem, engine), policy_of(solution)
     default, doubts = pilot(objective, engine, policy)
     tolerance = tolerance or default
@@ -219,7 +227,7 @@ def check(
             not doubts,
             required_of(problem),
         )
-    notes = [*report.notes, *doubts]
+    notes = [*report.notes, *doubts, *arguments.notes_on(engine.window.layout)]
     if solution.outside_constraints:
         notes.append(
             "The solution came from a model with constraints that the check does not know "

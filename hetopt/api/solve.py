@@ -1,6 +1,7 @@
 """Solving a problem, and evaluating its objective anywhere."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from hetopt.api import arguments
@@ -10,6 +11,7 @@ from hetopt.problem import Problem
 from hetopt.solution import Solution
 from hetopt.solvers.run import TIME_LIMIT, Settings
 from hetopt.solvers.whole import solve_problem
+from hetopt.support.files import FilePath
 from hetopt.support.types import Choice, Link, Spectrum, Value
 from hetopt.support.validation import number, whole
 from hetopt.theory.utility import utility
@@ -34,6 +36,7 @@ def solve(
     time_limit: float = TIME_LIMIT,
     seed: int = 0,
     sites: "Sites | None" = None,
+    demand: FilePath | None = None,
     workers: int | None = None,
 ) -> Solution:
     """Find the user shares, biases and spectrum shares that maximise an objective.
@@ -53,6 +56,7 @@ def solve(
         time_limit: SCIP's seconds.
         seed: Of all random draws.
         sites: Real stations, as `read_sites` returns them, for the simulated analysis.
+        demand: With `sites`: "uniform" (the default), "near-sites", or a file of weighted points.
         workers: Threads for simulation. By default, one for each core.
 
     Returns:
@@ -72,7 +76,9 @@ def solve(
     """
     problem = Problem.of(network, link, spectrum, analysis, objective, subject_to, uplink_weight)
     chosen = settings(starts, seed, time_limit, solver_options)
-    return solve_problem(problem, solver, chosen, certify, arguments.layout(sites), workers)
+    layout = arguments.layout(sites, demand)
+    found = solve_problem(problem, solver, chosen, certify, layout, workers)
+    return replace(found, notes=(*found.notes, *arguments.notes_on(layout)))
 
 
 def settings(starts: int | None, seed: int, time_limit: float, options: Value = None) -> Settings:

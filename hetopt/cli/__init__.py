@@ -38,7 +38,7 @@ def commands() -> None:
 
 for _command in (
     single.init, single.solve, single.simulate, single.export, studies.sweep, studies.compare,
-    studies.tradeoff, studies.figures, sites.sites,
+    studies.tradeoff, studies.figures, sites.sites, sites.offsets,
 ):  # fmt: skip
     commands.add_command(_command)
 

@@ -37,11 +37,12 @@ def init(file: str, source: str) -> None:
 @options.seed
 @options.workers
 @options.as_json
-@click.option("--sites", "site_list", metavar="SITES.csv", help="Check on these real sites.")
+@click.option("--sites", "site_list", metavar="LIST", help="Check on these real sites.")
 @click.option("--map", "map_file", metavar="FILE.png", help="Draw their cells before and after.")
 @click.option(
     "--plot", metavar="FILE.png", help="Draw users' SINR, rate and load, before and after."
 )
+@sites.demand("uniform")
 @sites.reading
 def solve(
     file: str,
@@ -147,7 +148,8 @@ def _refuse_bad_options(chosen: dict[str, Value]) -> None:
 @options.workers
 @options.scheduler
 @options.as_json
-@click.option("--sites", "site_list", metavar="SITES.csv", help="Simulate on these real sites.")
+@click.option("--sites", "site_list", metavar="LIST", help="Simulate on these real sites.")
+@sites.demand("uniform")
 @sites.reading
 def simulate(
     file: str,
@@ -184,7 +186,8 @@ def simulate(
             if output or plot:
                 raise
             sample = None
-            say(f"warning: no percentiles: {error}")
+            if run.link != "coupled":
+                say(f"warning: no percentiles: {error}")
     if as_json:
         show_json({**run.to_dict(), "percentiles": percentiles(sample) if sample else None})
     else:

@@ -1,7 +1,8 @@
-"""The command on site lists, and the options with which other commands read one."""
+"""The commands on site lists, and the options with which other commands read one."""
 
+import os
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import click
 
@@ -9,12 +10,18 @@ import hetopt
 from hetopt.cli import options
 from hetopt.cli.output import say, show, show_json
 from hetopt.errors import InputError
+from hetopt.network import Network
+from hetopt.support.files import naming
 from hetopt.support.types import Value
 from hetopt.support.validation import shown
-from hetopt.views import reports
+from hetopt.views import reports, site_reports
 from hetopt.views.plots import require_picture
 
-_READING = ("latitude", "longitude", "x", "y", "units", "where", "tier_by", "tier")
+_READING = (
+    "latitude", "longitude", "x", "y", "units", "lat_lon", "lon_lat", "crs", "layer", "where",
+    "tier_by", "tier", "merge_m", "drop_outliers", "box", "circle", "polygon",
+)  # fmt: skip
+_ANTENNAS = ("power", "height", "azimuth")
 
 reading = options.together(
     click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only these sites."),
@@ -30,15 +37,38 @@ reading = options.together(
     click.option("--x", metavar="COLUMN", help="With --y: east and north on a plane."),
     click.option("--y", metavar="COLUMN"),
     click.option("--units", type=click.Choice(["m", "km", "degrees"]), help="Of --x and --y."),
+    click.option("--crs", metavar="EPSG:CODE", help="Or their projection."),
+    click.option("--lat-lon", metavar="COLUMN", help="One column of both, in this order, or WKT."),
+    click.option("--lon-lat", metavar="COLUMN"),
+    click.option("--layer", metavar="NAME", help="The sheet, layer or member, among several."),
+    click.option("--merge-m", type=float, help="Closer positions are one mast. By default, 8."),
+    click.option("--drop-outliers", is_flag=True, help="Leave out detached and far-off sites."),
+    click.option("--box", metavar="WEST,SOUTH,EAST,NORTH", help="Keep the sites within it."),
+    click.option("--circle", metavar="EAST,NORTH,KM", help="Or within this."),
+    click.option("--polygon", metavar="FILE", help="Or within a GIS or WKT file's polygons."),
 )
+_antennas = options.together(
+    click.option("--power", metavar="COLUMN[:UNIT]", help="In place of one found, or none."),
+    click.option("--height", metavar="COLUMN[:UNIT]"),
+    click.option("--azimuth", metavar="COLUMN"),
+)
+
+
+def demand(default: str) -> options.Decorator:
+    return click.option(
+        "--demand",
+        metavar="uniform|near-sites|FILE[:COLUMN]",
+        help=f"Where the list's users are. A file has weighted points. By default, {default}.",
+    )
 
 
 def read(path: str | None, encoding: str | None, chosen: dict[str, Value]) -> Value:
     """The list at `path`, if there is one. Its options are taken out of `chosen`."""
-    how = {key: chosen.pop(key) for key in _READING}
+    how = {key: chosen.pop(key) for key in (*_READING, *_ANTENNAS, "demand") if key in chosen}
     if path is None:
-        for key in filter(how.get, how):
-            raise InputError(f"--{key.replace('_', '-')} applies to a site list; add --sites")
+        for flag in _typed(how, how):
+            if flag != "--demand=uniform":
+                raise InputError(f"{flag.partition('=')[0]} applies to a site list; add --sites")
         return None
     where: dict[str, list[str]] = {}
     for text in how.pop("where"):
@@ -50,7 +80,22 @@ def read(path: str | None, encoding: str | None, chosen: dict[str, Value]) -> Va
     for text in how.pop("tier"):
         name, _, words = text.rpartition("=") if "=" in text[1:] else (text, "", "")
         tiers.setdefault(name, []).extend(words.split(","))
-    return hetopt.read_sites(path, where=where, tiers=tiers, encoding=encoding, **how)
+    how |= {key: options.numbers(f"--{key}", how[key]) for key in ("box", "circle")}
+    users, how = how.pop("demand", None), {k: v for k, v in how.items() if v is not None}
+    listed = hetopt.read_sites(path, where=where, tiers=tiers, encoding=encoding, **how)
+    if users is None:
+        return listed
+    from hetopt.sites.demand import with_demand
+
+    return with_demand(listed, users, encoding)
+
+
+def _typed(chosen: dict[str, Value], keys: Iterable[str]) -> Iterator[str]:
+    """These options as they would be typed."""
+    for key in keys:
+        for value in chosen[key] if isinstance(chosen[key], tuple) else [chosen[key]]:
+            if value is not None and value is not False:
+                yield f"--{key.replace('_', '-')}" + f"={value}" * (value is not True)
 
 
 def require_map(path: str, listed: Value) -> None:
@@ -76,10 +121,12 @@ def draw_before_and_after(listed: Value, checked: Sequence[reports.Checked], pat
 
 
 @click.command()
-@click.argument("file", metavar="SITES.csv")
+@click.argument("file", metavar="LIST")
 @reading
+@_antennas
 @options.encoding
 @click.option("--output", "-o", metavar="FILE.toml", help="Write a network with these densities.")
+@click.option("--realistic", is_flag=True, help="Give it path losses, noise and an adaptive rate.")
 @click.option("--users-per-km2", type=float, help="For that network. By default, 10 a site.")
 @click.option("--map", "map_file", metavar="FILE.png", help="Draw the sites.")
 @options.as_json
@@ -87,37 +134,98 @@ def sites(
     file: str,
     encoding: str | None,
     output: str | None,
+    realistic: bool,
     users_per_km2: float | None,
     map_file: str | None,
     as_json: bool,
     **chosen: Value,
 ) -> None:
-    """Read a list of real sites: count them, and find their area and each tier's density."""
+    """Read a list of real sites: count them, and find their area and each tier's density.
+
+    LIST is CSV, Excel, GeoJSON, KML, a shapefile or a GeoPackage, perhaps in gzip or zip.
+    """
     require_picture(map_file)
-    again = [
-        f"--{key.replace('_', '-')}={value}"
-        for key in _READING
-        for value in (
-            chosen[key] if isinstance(chosen[key], tuple) else filter(None, [chosen[key]])
-        )
-    ]
-    again += [f"--encoding={encoding}"] if encoding else []
+    if realistic and output is None:
+        raise InputError("--realistic applies to the network that is written; add --output")
+    again = ["--sites", file, *_typed({**chosen, "encoding": encoding}, (*_READING, "encoding"))]
+    antennas = list(_typed(chosen, _ANTENNAS))
     listed = read(file, encoding, chosen)
     if output is not None:
+        network = listed.network(users_per_km2=users_per_km2, realistic=realistic)
+        own = " and ".join(f"{k}s" for k in ("power", "height") if realistic and k in listed.taken)
+        assumed = f"Its {own} are the list's medians. " * bool(own) + "All else is assumed"
         comment = (
             f"The densities are those of {listed.sites} sites in {listed.area_km2:.4g} km².\n"
-            "All other values are assumed. Set the powers, the targets and the users to your own."
+            f"{assumed}: set the band, the powers and the users to your own."
         )
-        hetopt.save(listed.network(users_per_km2=users_per_km2), output, comment=comment)
+        hetopt.save(network, output, comment=comment)
     if as_json:
         show_json(listed.to_dict())
     else:
-        show(reports.site_list(listed))
+        show(site_reports.site_list(listed))
     if map_file is not None:
-        from hetopt.views.maps import draw_sites
-
-        draw_sites(listed.layout, map_file)
+        hetopt.plot(listed, map_file)
         say(f"Wrote {map_file}")
     if output is not None:
-        say(f"Wrote {output}. Its powers, targets and users are assumed: set your own. Then run:")
-        say("  " + shlex.join(["hetopt", "solve", output, "--sites", file, *again]))
+        for name in _nameless(network) if "power" not in own else ():
+            say(f"warning: the tier {shown(name)} has a macro's power, since its name tells none")
+        say(f"Wrote {output}, with the list's densities. {assumed}: set your own.")
+        say("Then, for a bias for each cell or for each tier, run:")
+        say(
+            "  " + shlex.join(["hetopt", "offsets", output, *again, *antennas, "-o", "offsets.csv"])
+        )
+        say("  " + shlex.join(["hetopt", "solve", output, *again]))
+
+
+def _nameless(network: Network) -> list[str]:
+    from hetopt.sites.assumed import usual_dbm
+
+    return [name for name in network.names if usual_dbm(name) is None and len(network.names) > 1]
+
+
+@click.command()
+@click.argument("file", metavar="FILE")
+@click.option("--sites", "site_list", required=True, metavar="LIST", help="The real sites.")
+@demand("near-sites")
+@click.option("--output", "-o", metavar="FILE.csv", help="Write each cell's bias. Or .geojson.")
+@click.option("--map", "map_file", metavar="FILE.png", help="Draw demand, offsets and loads.")
+@click.option("--probes", type=int, help="Users to sample. By default, 400 a cell or 250,000.")
+@options.seed
+@options.workers
+@options.as_json
+@reading
+@_antennas
+@options.encoding
+def offsets(
+    file: str,
+    site_list: str,
+    encoding: str | None,
+    output: str | None,
+    map_file: str | None,
+    as_json: bool,
+    **chosen: Value,
+) -> None:
+    """Find a bias for each cell of a site list, on the shared downlink of the network in FILE."""
+    from hetopt.cells.plan import plan
+    from hetopt.sites.joined import require_savable
+
+    require_picture(map_file)
+    chosen["demand"] = chosen["demand"] or "near-sites"
+    inputs = [file, site_list, chosen["demand"], chosen["demand"].rpartition(":")[0]]
+    if output is not None and os.path.realpath(output) in map(os.path.realpath, inputs):
+        raise InputError(f"{output}: is one of the inputs, and is left alone; choose another name")
+    network, listed = hetopt.load(file, encoding=encoding), read(site_list, encoding, chosen)
+    if output is not None:
+        require_savable(listed, output)
+    with naming(file):
+        found = plan(network, listed, **chosen)
+    if as_json:
+        show_json(found.to_dict())
+    else:
+        show(site_reports.offsets(file, found))
+    if output is not None:
+        found.save(output)
+        say(f"Wrote {output}")
+    if map_file is not None:
+        hetopt.plot(found, map_file)
+        say(f"Wrote {map_file}")

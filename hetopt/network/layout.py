@@ -1,10 +1,49 @@
-"""Real station positions, as the simulator takes them."""
+"""Real stations and the demand among them, as the simulator takes them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
+import numpy as np
+
+from hetopt.errors import InputError
 from hetopt.support.types import Array
+from hetopt.support.validation import shown
+
+UNIFORM, NEAR_SITES = "uniform", "near-sites"
+ON_THE_EDGE_KM = 1e-3  # Demand this far outside the hull still counts.
+
+_BLOCK = 2**16  # points, whose depths are found at once
+
+
+class Cells(NamedTuple):
+    """What a list knows of each cell, with NaN for the rest. `tier` counts the layout's tiers.
+
+    A `radiated` power has the antenna's gain in it. A cell's rows in the list are those of `rows`
+    from its `first` up to the next cell's.
+    """
+
+    km: Array
+    tier: Array
+    power_dbm: Array
+    radiated: bool
+    height_m: Array
+    azimuth_deg: Array
+    rows: Array
+    first: Array
+
+
+class Demand(NamedTuple):
+    """Users fall at `points` in proportion to `weights`, and are then scattered.
+
+    `scatter_km` is each point's standard deviation, or in a grid the two sides of its squares.
+    """
+
+    name: str
+    points: Array
+    weights: Array
+    scatter_km: Array
+    is_grid: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,21 +51,73 @@ class Layout:
     """Each tier's stations as rows of (x, y) in km, and the convex hull around them.
 
     Each row (a, b, c) of `edges` is a side of the hull: a·x + b·y + c is the distance outside it.
+    Without a `demand`, users are uniform.
     """
 
     stations: Mapping[str, Array]
     edges: Array
     corners: Array
     area_km2: float
+    cells: Cells | None = None
+    demand: Demand | None = None
 
     @classmethod
-    def around(cls, stations: Mapping[str, Array], points: Array) -> Self:
+    def around(
+        cls, stations: Mapping[str, Array], points: Array, cells: Cells | None = None
+    ) -> Self:
         """These stations, within the convex hull of `points`."""
         from scipy.spatial import ConvexHull
 
         hull = ConvexHull(points)
-        return cls(stations, hull.equations, points[hull.vertices], float(hull.volume))
+        return cls(stations, hull.equations, points[hull.vertices], float(hull.volume), cells)
+
+    @property
+    def listed(self) -> Cells:
+        if self.cells is None:
+            raise InputError("sites must be what hetopt.read_sites returns")
+        return self.cells
+
+    @property
+    def demand_name(self) -> str:
+        return UNIFORM if self.demand is None else self.demand.name
+
+    def require_tiers(self, names: Sequence[str]) -> None:
+        if set(self.stations) != set(names):
+            raise InputError(
+                f"the site list has the tiers {shown(list(self.stations))} but the network has "
+                f"{shown(list(names))}; sort the sites into the network's tiers"
+            )
 
     def depth(self, points: Array) -> Array:
         """How far inside the hull each point lies, in km; negative outside."""
+        if len(points) > _BLOCK:
+            return np.concatenate(list(map(self.depth, np.array_split(points, 2))))
         return -(points @ self.edges[:, :2].T + self.edges[:, 2]).max(axis=1)
+
+    def users(self, rng: np.random.Generator, count: int, even: bool = False) -> Array:
+        """Places drawn from the demand: independent, or `even` to stand for it more closely."""
+        if (demand := self.demand) is None:
+            sides = self.corners[1:] - self.corners[0]  # They cut the hull into triangles.
+            areas = abs(sides[:-1, 0] * sides[1:, 1] - sides[:-1, 1] * sides[1:, 0])
+            triangle, steps = _spread(rng, areas, count, even), rng.random((2, count, 1))
+            a, b = np.where(steps.sum(axis=0) > 1, 1 - steps, steps)
+            return self.corners[0] + a * sides[triangle] + b * sides[triangle + 1]
+        point = _spread(rng, demand.weights, count, even)
+        centres = demand.points[point]
+        if demand.is_grid:
+            return centres + demand.scatter_km * (rng.random((count, 2)) - 0.5)
+        places, left = centres.copy(), np.flatnonzero(demand.scatter_km[point])
+        for _ in range(200):  # Whoever falls outside the hull is drawn again.
+            moves = demand.scatter_km[point[left], None] * rng.normal(size=(len(left), 2))
+            inside = self.depth(centres[left] + moves) >= 0
+            places[left[inside]] += moves[inside]
+            if not len(left := left[~inside]):
+                break
+        return places
+
+
+def _spread(rng: np.random.Generator, weights: Array, count: int, even: bool) -> Array:
+    """Indices, as often as their weights say."""
+    marks = rng.random() + np.arange(count) if even else np.sort(rng.random(count)) * count
+    ends = weights.cumsum()
+    return np.searchsorted(ends[:-1] * (count / ends[-1]), marks, side="right")

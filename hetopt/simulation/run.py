@@ -45,12 +45,14 @@ class Simulation:
     user_share: tuple[Estimate, ...]
     snapshots: int
     seed: int
+    notes: tuple[str, ...] = ()
 
     def _repr_html_(self) -> str:
         tiers = zip(self.names, self.user_share, self.bias_db, self.spectrum_share, strict=True)
         title = f"{self.link.title()}, {self.spectrum} spectrum: {self.snapshots:,} snapshots"
         head = ("tier", "measured users", "bias dB", "spectrum")
-        return html.table(head, tiers, title) + html.facts((k, getattr(self, k)) for k in MEASURES)
+        facts = [*((k, getattr(self, k)) for k in MEASURES), *(("note", n) for n in self.notes)]
+        return html.table(head, tiers, title) + html.facts(facts)
 
     def to_dict(self) -> dict[str, Value]:
         tiers = zip(self.names, self.user_share, self.bias_db, self.spectrum_share, strict=True)
@@ -61,6 +63,7 @@ class Simulation:
                 {"name": n, "user_share": a.to_dict(), "bias_db": finite(b), "spectrum_share": s}
                 for n, a, b, s in tiers
             ],
+            "notes": list(self.notes),
         }
 
 

@@ -13,7 +13,7 @@ from scipy import special
 
 from hetopt.errors import InputError
 from hetopt.network import Network, radio
-from hetopt.network.layout import Layout
+from hetopt.network.layout import ON_THE_EDGE_KM, Layout
 from hetopt.simulation.hot_spots import in_discs
 from hetopt.simulation.kernels.lanes import WIDTH
 from hetopt.simulation.kernels.neighbours import Stations, arrange
@@ -63,7 +63,8 @@ class Window:
     ) -> None:
         """`in_detail` treats even an ideal network as one with real links, to learn its SINRs."""
         self.network, self.layout = network, layout
-        self.ideal = ideal = radio.is_ideal(network) and not in_detail
+        self._follows = layout is not None and layout.demand is not None
+        self.ideal = ideal = radio.is_ideal(network) and not (in_detail or self._follows)
         self._grid = _PROBES[link if ideal else "real"]
         self._uniform = max(1 - network.column("hotspot_user_share").sum(), 0)
         density = network.column("density_per_km2")
@@ -100,6 +101,9 @@ class Window:
         self._probed = min(len(self._tiles), math.ceil(_PROBED_TILES * area / default))
         # A list's few inner tiles get more probes each.
         self._rounds = 1 if layout is None else max(1, _PROBED_TILES // 4 // self._probed)
+        if self._follows:
+            self._probed = len(self._tiles)
+            self._rounds = max(1, _PROBED_TILES // 2 // self._probed)
         # Roughly the nanoseconds that a snapshot takes. Budgets are counted in it, and
         # not by the clock, so that one seed gives one result.
         probes = self._probed * self._rounds * math.prod(self._grid)
@@ -145,8 +149,8 @@ class Window:
         x[probes] = (x[probes] + (place % columns).astype(np.float32)) / columns
         y[probes] = (y[probes] + (place // columns % rows).astype(np.float32)) / rows
         stations, probes = arrange(position, counts, self.side), probes.ravel()
-        if self._uniform < 1:
-            first, x, y, probes = self._with_hot_spots(rng, stations, tiles, first, x, y)
+        if self._uniform < 1 or self._follows:
+            first, x, y, probes = self._crowded(rng, stations, tiles, first, x, y)
         counted: Array | slice = slice(None)
         if self.layout is not None:
             row, column = np.divmod(
@@ -160,7 +164,7 @@ class Window:
     def _users_per_tile(self) -> float:
         return self.network.users_per_km2 * self.tile_km**2
 
-    def _with_hot_spots(
+    def _crowded(
         self,
         rng: np.random.Generator,
         stations: Stations,
@@ -169,16 +173,24 @@ class Window:
         x: Array,
         y: Array,
     ) -> tuple[Array, Array, Array, Array]:
-        """Add the hot spots' users, and move their share of the probes there."""
-        group = np.repeat(
-            np.arange(len(first) - 1), np.diff(first)
-        )  # twice the tile, +1 if a probe
+        """Move users and probes to the hot spots and to the demand."""
+        # Twice the tile, and 1 more for a probe.
+        group = np.repeat(np.arange(len(first) - 1), np.diff(first))
         kept = np.flatnonzero((group % 2 == 0) | (rng.random(len(group)) < self._uniform))
+        if self.layout and self._follows:
+            row, column = np.divmod(group[kept] // 2, self.side)
+            places = self._km(np.column_stack((column + x[kept], row + y[kept])))
+            kept = kept[(group[kept] % 2 == 0) & (self.layout.depth(places) < 0)]
         parts = [(group[kept], x[kept], y[kept])]
         for is_probe, per_tile in enumerate(
             (self._users_per_tile, math.prod(self._grid) * self._rounds)
         ):
             points = in_discs(rng, self.network, stations, self.tile_km, per_tile, bool(is_probe))
+            if self.layout and self._follows:
+                mean = per_tile * self._uniform * self.layout.area_km2 / self.tile_km**2
+                count = int(mean + rng.random()) if is_probe else rng.poisson(mean)
+                places = self.layout.users(rng, count, even=bool(is_probe)) - self._middle
+                points = np.hstack((points, places.T / self.tile_km + self.side / 2))
             corner = np.floor(points)
             column, row = corner.astype(np.intp) % self.side
             tile = row * self.side + column
@@ -187,19 +199,24 @@ class Window:
         group, x, y = map(np.concatenate, zip(*parts, strict=True))
         order = np.argsort(group.astype(np.min_scalar_type(len(first))), kind="stable")
         first = np.append(0, np.bincount(group, minlength=len(first) - 1).cumsum())
-        x, y = (np.pad(v[order], (0, WIDTH)) for v in (x, y))
+        x, y = (np.pad(v[order].astype(np.float32), (0, WIDTH)) for v in (x, y))
         return first, x, y, np.flatnonzero(group[order] % 2)
 
     def _km(self, points: Array) -> Array:
         return (points - self.side / 2) * self.tile_km + self._middle
 
     def _inner_tiles(self, layout: Layout) -> Array:
-        """The tiles that reach into the measured part of a list: all but a margin at its edge."""
+        """The tiles that reach into the measured part of a list: all but a margin at its edge.
+
+        A demand is measured whole, since much of it may lie in that margin.
+        """
         row, column = np.divmod(np.arange(self.side**2), self.side)
         depth = layout.depth(self._km(np.column_stack((column, row)) + 0.5))
         spacing = 1 / math.sqrt(self.network.column("density_per_km2").sum())
         middle = np.concatenate(self._sites).mean(axis=0, keepdims=True)
         self._margin = min(2 * spacing, max(depth.max(), layout.depth(middle)[0]) / 2)
+        if self._follows:
+            self._margin = -ON_THE_EDGE_KM
         return np.flatnonzero(depth > self._margin - 0.71 * self.tile_km)
 
     def _with_sites(self, layout: Layout, position: Array, counts: Array) -> tuple[Array, Array]:
@@ -214,11 +231,7 @@ class Window:
 
 
 def _match(network: Network, layout: Layout) -> None:
-    if set(layout.stations) != set(network.names):
-        raise InputError(
-            f"the site list has the tiers {shown(list(layout.stations))} but the network has "
-            f"{shown(list(network.names))}; sort the sites into the network's tiers"
-        )
+    layout.require_tiers(network.names)
     if sum(map(len, layout.stations.values())) > MAX_SITES:
         raise InputError(f"too large to simulate: over {MAX_SITES:,} sites; filter the list")
     for tier in network.tiers:

@@ -1,5 +1,6 @@
-"""Lists of real base-station sites."""
+"""Lists of real base-station sites, and of demand."""
 
-from hetopt.sites.listing import Sites, read_sites
+from hetopt.sites.listing import Sites
+from hetopt.sites.reading import read_sites
 
 __all__ = ["Sites", "read_sites"]

@@ -1,6 +1,7 @@
 """From a list's coordinates to kilometres on a plane."""
 
 from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
@@ -24,19 +25,34 @@ def on_earth(points: Array) -> Array:
     return valid & ((east + north > 0) | (np.median(east + north) < 2))
 
 
-def project(points: Array) -> tuple[Array, tuple[float, float]]:
-    """Kilometres by Lambert's equal-area projection, and its centre as (latitude, longitude)."""
-    import pyproj
+class Plane(NamedTuple):
+    """Kilometres east and north of `origin`, which is in the list's `units`.
 
-    # Longitudes are taken about their circular mean, for lists that cross the 180th meridian.
-    mean = np.angle(np.exp(1j * np.radians(points[:, 0])).sum(), deg=True)
-    longitude = (np.median((points[:, 0] - mean + 180) % 360) + mean) % 360 - 180
-    centre = round(float(np.median(points[:, 1])), 6), round(float(longitude), 6)
-    plane = pyproj.Proj(proj="laea", lat_0=centre[0], lon_0=centre[1], ellps="WGS84", units="km")
-    km = np.column_stack(plane(*points.T))
-    if not np.isfinite(km).all():
-        raise InputError("the sites lie on opposite sides of the Earth; keep one region's")
-    return km, centre
+    Degrees, as (longitude, latitude), are projected by Lambert's equal-area projection.
+    """
+
+    units: str
+    origin: tuple[float, float]
+
+    @classmethod
+    def around(cls, points: Array, units: str) -> Self:
+        east, north = np.median(points, axis=0).tolist()
+        if units != "degrees":
+            return cls(units, (east, north))
+        # Longitudes are taken about their circular mean, for lists that cross the 180th meridian.
+        mean = np.angle(np.exp(1j * np.radians(points[:, 0])).sum(), deg=True)
+        east = (np.median((points[:, 0] - mean + 180) % 360) + mean) % 360 - 180
+        return cls(units, (round(float(east), 6), round(north, 6)))
+
+    def km(self, points: Array) -> Array:
+        """The far side of the Earth is at infinity."""
+        if self.units != "degrees":
+            return (points - self.origin) / (1000 if self.units == "m" else 1)
+        import pyproj
+
+        east, north = self.origin
+        plane = pyproj.Proj(proj="laea", lat_0=north, lon_0=east, ellps="WGS84", units="km")
+        return np.column_stack(plane(*points.T))
 
 
 def refuse_swapped(sample: Sequence[Sequence[float]]) -> None:
@@ -48,7 +64,8 @@ def refuse_swapped(sample: Sequence[Sequence[float]]) -> None:
 
     def misfit(degrees: Array) -> float:
         """What is left after the best shift, turn, scaling and mirroring onto the metres."""
-        a, b = ((p - p.mean(axis=0)) @ [1, 1j] for p in (project(degrees)[0], both[:, 2:]))
+        km = np.nan_to_num(Plane.around(degrees, "degrees").km(degrees), posinf=0)
+        a, b = ((p - p.mean(axis=0)) @ [1, 1j] for p in (km, both[:, 2:]))
         fit = max(abs(np.vdot(a, b)), abs(np.vdot(a.conj(), b)))
         return float(1 - fit / max(np.linalg.norm(a) * np.linalg.norm(b), 1e-300))
 
@@ -62,22 +79,3 @@ def area(points: Array) -> float:
         return float(ConvexHull(points).volume) if len(points) >= 3 else 0.0
     except QhullError:
         return 0.0
-
-
-def far_off(points: Array, whole: float) -> str | None:
-    """A warning, if up to a twentieth of the sites more than double the area."""
-    distance = np.hypot(*(points - np.median(points, axis=0)).T)
-    order = np.argsort(-distance)
-    most = max(len(points) // 20, 2 * (len(points) >= 12), len(points) >= 8)
-    if not most or area(points[order[most:]]) > whole / 2:
-        return None
-    low, high = 0, most
-    while high - low > 1:  # The fewest sites that do it.
-        middle = (low + high) // 2
-        low, high = (middle, high) if area(points[order[middle:]]) > whole / 2 else (low, middle)
-    rest = area(points[order[high:]])
-    return (
-        f"Far-off sites inflate the area, and so lower the densities: without the farthest {high}, "
-        f"up to {distance.max():.3g} km from the centre, it is {rest:.4g} km², "
-        f"not {whole:.4g} km². Correct or remove them if they are mistakes."
-    )

@@ -1,32 +1,57 @@
-"""Reading a site list's rows, one at a time, into coordinates and labels."""
+"""Reading a list's rows, one at a time, into coordinates and labels."""
 
 import csv
 import itertools
-import math
 import re
 from array import array
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import lru_cache, partial
 from typing import TextIO
 
 from hetopt.errors import InputError
+from hetopt.sites import containers, notation
+from hetopt.sites.containers import MAX_ROWS
 from hetopt.sites.header import LINES, Header, find_header, plain
+from hetopt.support.files import FilePath
 from hetopt.support.validation import shown, suggestion
 
-MAX_ROWS = 1_000_000
-MAX_BYTES = 2**29
+MISSING = ("", "#n/a", "n/a", "null")
 
 _MAX_LINE = 100_000
 _SAMPLE = 200
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_TO_ASCII = {ord("−"): "-"} | {c + 0xFEE0: chr(c) for c in range(0x21, 0x7F)}  # from full width
-_DECORATED = re.compile(r"'?([NSEW]?)([-+]?[\d.,]+(?:E[-+]?\d+)?)[°º]?([NSEW]?)")
+_BETWEEN = "\x1f"  # the cells of a row that is kept
+
+
+@contextmanager
+def open_rows(
+    path: FilePath,
+    named: dict[str, str],
+    crs: str | None,
+    layer: str | None,
+    encoding: str | None,
+    expected: Collection[str] = (),
+) -> Iterator["Rows"]:
+    """A list of any kind, with its header found. Errors raised inside name the file."""
+    with containers.opened(path, layer, encoding, expected) as (text, features):
+        if text is not None:
+            yield Rows(text, named)
+        elif features is not None:
+            own, table = containers.table_of(features, crs)
+            with containers.as_csv(table) as text:
+                yield Rows(text, named or own, is_text=False)
 
 
 class Rows:
-    """The selected rows' `east`, `north` and `tier`, and a count of all the others."""
+    """The selected rows' `east`, `north`, `tier` and `line`, and a count of all the others.
 
-    def __init__(self, text: TextIO, named: dict[str, str]) -> None:
+    In a GIS file, `line` counts features.
+    """
+
+    def __init__(self, text: TextIO, named: dict[str, str], is_text: bool = True) -> None:
+        self.line_word, self._above = ("line", 0) if is_text else ("feature", 1)
         self._lines = _lines(text)
         self._head: list[str] = []
         filled = 0
@@ -39,8 +64,10 @@ class Rows:
             raise InputError("the file is empty; it needs a header and a row for each site")
         self.header: Header = find_header(self._head, named)
         self.kind = next(iter(self.header.pairs))
-        self.east, self.north, self.tier = array("d"), array("d"), array("i")
+        self.east, self.north, self.tier, self.line = array("d"), array("d"), array("i"), array("i")
+        self._kept, self._ends = bytearray(), array("q", [0])
         self.total = self.filtered = self.unusable = 0
+        self.shared = 0  # rows that have a wanted value among others
         self.examples: list[str] = []
         self.both_kinds: list[list[float]] = []  # a sample, where a list has degrees and metres
         self._commas: Counter[str] = Counter()
@@ -49,9 +76,13 @@ class Rows:
         self, where: Mapping[str, Sequence[str]], tier_by: str | None, tier_of: Callable[[str], int]
     ) -> None:
         header = self.header
-        filters = [(header.column(k), set(map(plain, v)), set[str]()) for k, v in where.items()]
+        filters = [
+            (header.column(k), set(map(plain, v)), set[str](), lru_cache(4096)(_values))
+            for k, v in where.items()
+        ]
         label = None if tier_by is None else header.column(tier_by)
         east, north = header.pairs[self.kind]
+        place = self._reader(east, north)
         width = len(header.names)
         for line, cells in self._records():
             self.total += 1
@@ -62,31 +93,65 @@ class Rows:
             if len(cells) > width and "".join(cells[width:]).strip():
                 self._reject(line, "more cells than the header, as from an unquoted decimal comma")
                 continue
-            wanted = True
-            for column, values, seen in filters:
-                value = plain(cells[column])
-                if len(seen) < 100 or value in values:
-                    seen.add(value)
-                wanted &= value in values
+            wanted, alone = True, True
+            for column, values, seen, split in filters:
+                whole, listed = split(cells[column])
+                seen.update(listed if len(seen) < 100 else listed & values)
+                wanted &= not listed.isdisjoint(values)
+                alone &= whole in values
             if not wanted:
                 self.filtered += 1
                 continue
-            x, y = self._number(cells[east]), self._number(cells[north])
+            x, y = place(cells)
             if not (abs(x) < 1e9 and abs(y) < 1e9):
-                self._reject(line, f"{shown(cells[east])}, {shown(cells[north])}")
+                self._reject(line, ", ".join(shown(cells[n]) for n in dict.fromkeys((east, north))))
                 continue
+            if not self.line and self.kind == "degrees":
+                _refuse_crossed(cells[east], cells[north])
+            self.shared += not alone
+            self.line.append(line - self._above)
+            self._kept += _BETWEEN.join(cells).encode(errors="replace")
+            self._ends.append(len(self._kept))
             self.east.append(x)
             self.north.append(y)
             self.tier.append(tier_of("" if label is None else cells[label]))
             if len(header.pairs) == 2 and len(self.both_kinds) < _SAMPLE:
-                self.both_kinds.append([x, y, *(_parse(cells[n]) for n in header.pairs["plane"])])
-        for column, values, seen in filters:
+                metres = (notation.number(cells[n]) for n in header.pairs["plane"])
+                self.both_kinds.append([x, y, *metres])
+        for column, values, seen, _ in filters:
             for value in sorted(values - seen) if seen else ():
                 name = shown(header.names[column])
                 raise InputError(
                     f"no row has {name} = {shown(value)}; {suggestion(value, sorted(seen))}"
                 )
         self._refuse_thousands()
+        self._lines, self._head = iter(()), []  # Without the open file, it can be pickled.
+
+    def cells(self, row: int) -> list[str]:
+        """Those of a selected row, as the list has them."""
+        return self._kept[self._ends[row] : self._ends[row + 1]].decode().split(_BETWEEN)
+
+    def columns(self, *columns: int) -> list[list[str]]:
+        found: list[list[str]] = [[] for _ in columns]
+        distinct: dict[str, str] = {}  # Equal cells share their memory.
+        for cells in map(self.cells, range(len(self.line) if columns else 0)):
+            for listed, n in zip(found, columns, strict=True):
+                listed.append(distinct.setdefault(cells[n], cells[n]))
+        return found
+
+    @property
+    def coordinate_columns(self) -> list[int]:
+        pair = self.header.pairs[self.kind]
+        parts = (self.header.parts(n) if self.kind == "degrees" else () for n in pair)
+        return sorted({*pair, *(n for each in parts for n in each if n is not None)})
+
+    def _reader(self, east: int, north: int) -> Callable[[Sequence[str]], tuple[float, float]]:
+        if east == north:
+            return lambda cells: notation.point(cells[east], bool(self.header.east_first))
+        if len(self.coordinate_columns) == 2:
+            return lambda cells: (self._number(cells[east]), self._number(cells[north]))
+        x, y = (partial(_from_parts, n, self.header.parts(n)) for n in (east, north))
+        return lambda cells: (x(cells), y(cells))
 
     def _records(self) -> Iterator[tuple[int, list[str]]]:
         """Each row that is not empty, with its line's number."""
@@ -115,14 +180,14 @@ class Rows:
             return float(cell)
         except ValueError:
             if "," in cell:
-                grouped, either = _commas_group(cell), _THOUSANDS.fullmatch(cell.strip())
+                grouped, either = notation.commas_group(cell), _THOUSANDS.fullmatch(cell.strip())
                 self._commas["thousands" if grouped else "either" if either else "decimal"] += 1
-            return _parse(cell)
+            return (notation.angle if self.kind == "degrees" else notation.number)(cell)
 
     def _reject(self, line: int, why: str) -> None:
         self.unusable += 1
         if len(self.examples) < 3:
-            self.examples.append(f"line {line} ({why})")
+            self.examples.append(f"{self.line_word} {line - self._above} ({why})")
 
     def _refuse_thousands(self) -> None:
         commas = self._commas
@@ -134,25 +199,26 @@ class Rows:
             )
 
 
-def _commas_group(number: str) -> bool:
-    """Whether any commas in it can only separate thousands."""
-    return number.count(",") > 1 or number.rfind(".") > number.rfind(",")
+def _from_parts(degrees: int, parts: Sequence[int | None], cells: Sequence[str]) -> float:
+    minutes, seconds, side = ("" if n is None else cells[n] for n in parts)
+    whole = cells[degrees] if parts[0] is not None else repr(notation.angle(cells[degrees]))
+    return notation.combined(whole, minutes, seconds, side)
 
 
-def _parse(cell: str) -> float:
-    """A number as people write it: 52,2 or 1.234,5 or 37.8°S. NaN if it is none."""
-    found = _DECORATED.fullmatch("".join(cell[:60].split()).translate(_TO_ASCII).upper())
-    if not found:
-        return math.nan
-    before, digits, after = found.groups()
-    if _commas_group(digits):
-        digits = digits.replace(",", "")
-    elif "," in digits:
-        digits = digits.replace(".", "").replace(",", ".")
-    try:
-        return -abs(float(digits)) if before + after in ("S", "W") else float(digits)
-    except ValueError:
-        return math.nan
+def _values(cell: str) -> tuple[str, frozenset[str]]:
+    """The cell, and with it each value that it lists, as in "Alpha,Beta"."""
+    whole = plain(cell)
+    is_one = whole in MISSING or re.fullmatch(r"\d+,\d\d?", whole)
+    parts = () if is_one else filter(None, re.split(r" ?[,;/|+&、] ?| and ", whole))
+    return whole, frozenset((whole, *parts))
+
+
+def _refuse_crossed(east: str, north: str) -> None:
+    if (notation.axis(east), notation.axis(north)) == ("north", "east"):
+        raise InputError(
+            f"latitude and longitude look swapped: a longitude is {shown(east)}; name the columns "
+            "with --latitude and --longitude"
+        )
 
 
 def _lines(text: TextIO) -> Iterator[str]:

@@ -16,8 +16,8 @@ def plot(
     """Draw a result, as the command line's --plot and --map do.
 
     Args:
-        result: A `Table` of a sweep, a comparison or a trade-off, a `UserSample`, `Sites`, or a
-            `Solution`, whose users are drawn without bias and at the optimum.
+        result: A `Table` of a sweep, a comparison or a trade-off, a `UserSample`, `Sites`,
+            `Offsets`, or a `Solution`, whose users are drawn without bias and at the optimum.
         path: A .png, .pdf or .svg file to write as well.
         sites: With a `Solution`, real stations whose cells are drawn in the place of its users.
         seed: Of the users that are sampled for a `Solution`.
@@ -44,10 +44,12 @@ def plot(
         return _table(result, path)
     if hasattr(result, "sinr_db"):
         return distributions.draw([{"": result}], path)
+    if hasattr(result, "ceiling"):
+        return maps.draw_offsets(result, path)
     if hasattr(result, "layout"):
         return maps.draw_sites(result.layout, path)
     raise InputError(
-        "plot takes a Table with rows, a UserSample, Sites, or a Solution with its network"
+        "plot takes a Table with rows, a UserSample, Sites, Offsets, or a Solution with its network"
     )
 
 

@@ -14,7 +14,7 @@ from hetopt.network.model import NETWORK_NUMBERS, TIER_NUMBERS, Limits
 from hetopt.simulation.estimate import Estimate
 from hetopt.studies.sheet import could_be_thousands, folded, number_in, read_sheet
 from hetopt.support import html
-from hetopt.support.files import FilePath, open_text, write_text
+from hetopt.support.files import ACTIVE, FilePath, inert, open_text, write_text
 from hetopt.support.types import Foreign, Row, Value
 from hetopt.support.validation import choice, shown
 
@@ -44,7 +44,6 @@ _SPREADSHEET_ERROR = re.compile(r"#[^\W\d][\w/]*[?!]|#N/A|#NV|Err:\d+")
 _AS_GENERAL = "give the column the format General and save it again, or remove the row"
 _REIMPORT = "import the original with English number settings, and save without such separators"
 # A spreadsheet runs text that starts with one of these. An apostrophe in front stops that.
-_ACTIVE = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 @dataclass(frozen=True)
@@ -98,8 +97,8 @@ class Table:
 def save_columns(columns: Mapping[str, Iterable[Cell]], path: FilePath) -> None:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_written, columns))
-    writer.writerows(map(_written, row) for row in zip(*columns.values(), strict=True))
+    writer.writerow(map(inert, columns))
+    writer.writerows(map(inert, row) for row in zip(*columns.values(), strict=True))
     write_text(path, text.getvalue())
 
 
@@ -176,9 +175,7 @@ class Saved:
         """The file's bytes with these rows below, in its own order of columns and its own form."""
 
         def cell(value: Cell) -> Cell:
-            return (
-                str(value).replace(".", self._mark) if isinstance(value, float) else _written(value)
-            )
+            return str(value).replace(".", self._mark) if isinstance(value, float) else inert(value)
 
         return self._sheet.extended(original, ([cell(r.get(k)) for k in self._names] for r in rows))
 
@@ -307,9 +304,5 @@ def _where(row: int, column: str, cell: str) -> str:
     return f"row {row}, column {shown(column)}: {shown(cell)}"
 
 
-def _written(value: Cell) -> Cell:
-    return f"'{value}" if isinstance(value, str) and value.startswith(_ACTIVE) else value
-
-
 def _unprotected(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and cell[1:].startswith((*_ACTIVE, "\n")) else cell
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith((*ACTIVE, "\n")) else cell

@@ -11,9 +11,12 @@ from typing import BinaryIO, TextIO
 
 from hetopt.errors import HetoptWarning, InputError
 from hetopt.support.decoding import codec_of, decoding_of
+from hetopt.support.types import Value
 from hetopt.support.validation import shown
 
 FilePath = str | os.PathLike[str]
+
+ACTIVE = ("=", "+", "-", "@", "\t", "\r", "'")  # A spreadsheet acts on a cell that starts so.
 
 
 @contextmanager
@@ -32,17 +35,19 @@ def open_text(
     encoding: str | None = None,
     expected: Collection[str] = (),
     fix: str = "name its encoding with --encoding (encoding= in Python), or save it as UTF-8",
+    name: FilePath | None = None,
 ) -> Iterator[TextIO]:
     """Open text, with a warning if its encoding is a guess. Errors raised inside name the file.
 
     `encoding` applies unless the file is plainly Unicode. `expected` is text that the file should
-    hold, and `fix` is what the user can do about a wrong encoding.
+    hold, and `fix` is what the user can do about a wrong encoding. Messages call the file
+    `name`, if it is a copy of the user's.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected a file's path, got a {type(path).__name__}")
     given = None if encoding is None else codec_of(encoding)
     too_large = InputError(f"larger than the limit of {max_bytes / 2**20:g} MB")
-    with naming(path):
+    with naming(name := name or path):
         try:
             with open(path, "rb") as opened:
                 raw: BinaryIO = opened
@@ -52,7 +57,7 @@ def open_text(
                     raise too_large
                 codec, errors, doubt = decoding_of(raw, given, expected)
                 if doubt:
-                    message = f"{os.fspath(path)}: {doubt}; if that is wrong, {fix}"
+                    message = f"{os.fspath(name)}: {doubt}; if that is wrong, {fix}"
                     warnings.warn(message, HetoptWarning, stacklevel=4)
                 raw.seek(0)
                 with io.TextIOWrapper(raw, codec, errors, newline=None) as text:
@@ -96,3 +101,8 @@ def require_writable(path: FilePath) -> None:
         raise InputError(f"{path}: is a folder; give a file's name")
     if not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
         raise InputError(f"{path}: its folder is missing or cannot be written; check the path")
+
+
+def inert(value: Value) -> Value:
+    """A cell for a CSV file, with an apostrophe before text that a spreadsheet would act on."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(ACTIVE) else value

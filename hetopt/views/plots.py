@@ -10,6 +10,7 @@ import numpy as np
 from hetopt.errors import InputError
 from hetopt.support.files import FilePath, atomic, require_writable
 from hetopt.support.types import Array, Foreign, Row, Value
+from hetopt.views.fonts import fit_fonts
 
 _KINDS = (".png", ".pdf", ".svg")
 _STYLES = ("-", "--", ":", "-.")
@@ -47,6 +48,7 @@ def picture(
         ax.grid(alpha=0.25)
         ax.locator_params("x", nbins=7)
     yield axes
+    fit_fonts(figure)
     if path is not None:
         with atomic(path) as scratch:
             figure.savefig(scratch, dpi=110)
@@ -81,13 +83,13 @@ def legend(ax: Foreign, **options: Value) -> None:
         ax.legend(fontsize="small", **options)
 
 
-def legend_below(axes: Foreign) -> None:
+def legend_below(axes: Foreign, **options: Value) -> None:
     """One legend for all panels, where it covers nothing."""
     lines = {
         line.get_label(): line for ax in axes.flat for line in ax.get_legend_handles_labels()[0]
     }
     place = {"loc": "outside lower center", "ncols": 5, "fontsize": "small"}
-    axes[0, 0].figure.legend(lines.values(), lines, **place)
+    axes[0, 0].figure.legend(lines.values(), lines, **place, **options)
 
 
 def sweep(

@@ -1,7 +1,6 @@
 """Solutions and simulations as lines of text."""
 
 import math
-import textwrap
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -12,12 +11,11 @@ from hetopt.objectives import ProportionalFair
 from hetopt.problem import Problem
 from hetopt.solution import Solution
 from hetopt.support.types import ANY_LINK
-from hetopt.views.text import aligned, bias, estimate, share
+from hetopt.views.text import aligned, bias, estimate, labelled, share
 
 if TYPE_CHECKING:
     from hetopt.simulation.checker import Report
     from hetopt.simulation.run import Simulation
-    from hetopt.sites import Sites
 
 Checked = tuple[Solution, "Report | None"]
 
@@ -37,11 +35,7 @@ def solutions(source: str, checked: Sequence[Checked], on_sites: bool) -> Iterat
             *_facts(solution, report, on_sites),
             *(_findings(solution, report, on_sites) if report else ()),
         ]
-        for label, text in facts:
-            for n, line in enumerate(
-                textwrap.wrap(text, 88, break_long_words=False, break_on_hyphens=False)
-            ):
-                yield f"  {label if n == 0 else '':<9} {line}"
+        yield from labelled(dict.fromkeys(facts))
     verdicts = list(_spectrum_choices(checked))
     yield from ["", *verdicts] if verdicts else ()
 
@@ -70,26 +64,7 @@ def simulation(run: "Simulation") -> Iterator[str]:
             ["zero rate", f"{estimate(run.zero_rate_share)} of users, left out of the utility"]
         )
     yield from aligned(facts, left=2, indent="  ")
-
-
-def site_list(listed: "Sites") -> list[str]:
-    rows = f"{listed.rows:,}"
-    rows += f", {listed.filtered_rows:,} filtered out" * bool(listed.filtered_rows)
-    rows += f", {listed.unusable_rows:,} without usable coordinates" * bool(listed.unusable_rows)
-    place = f"{listed.columns[0]} (east) and {listed.columns[1]} (north), in {listed.units}"
-    if listed.centre:
-        place += "; centre at latitude {:.3f}, longitude {:.3f}".format(*listed.centre)
-    facts = [
-        ["rows", rows],
-        ["sites", f"{listed.sites:,}"],
-        ["area", f"{listed.area_km2:.4g} km² (convex hull)"],
-        ["columns", place],
-    ]
-    tiers = [
-        [name, f"{len(listed.positions_km[name]):,}", f"{density:.4g}"]
-        for name, density in listed.density_per_km2.items()
-    ]
-    return [*aligned(facts, left=2), "", *aligned([["tier", "sites", "per km²"], *tiers])]
+    yield from labelled(("note", note) for note in run.notes)
 
 
 def _is_beaten(report: "Report | None") -> bool:

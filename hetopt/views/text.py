@@ -1,7 +1,8 @@
 """Numbers and rows as text."""
 
 import math
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
 
 from rich.cells import cell_len
 
@@ -18,6 +19,14 @@ def aligned(rows: Sequence[Sequence[str]], left: int = 1, indent: str = "") -> l
         return cell + space if n < left else space + cell
 
     return [indent + "  ".join(padded(n, cell) for n, cell in enumerate(row)) for row in rows]
+
+
+def labelled(facts: Iterable[tuple[str, str]]) -> Iterator[str]:
+    """Each text wrapped beside its label. An empty one is left out."""
+    for label, text in facts:
+        lines = textwrap.wrap(text, 88, break_long_words=False, break_on_hyphens=False)
+        for n, line in enumerate(lines):
+            yield f"  {label if n == 0 else '':<9} {line}"
 
 
 def columns(rows: Sequence[Row], names: Sequence[str], left: int) -> list[str]:

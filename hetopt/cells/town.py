@@ -1,0 +1,118 @@
+"""A list's cells with their radio links, and probes that stand for its users."""
+
+import math
+
+import numpy as np
+
+from hetopt.cells.patches import NEAR, Patches
+from hetopt.network import Network, radio
+from hetopt.network.layout import Layout
+from hetopt.network.model import USER_HEIGHT_M
+from hetopt.simulation.kernels import link
+from hetopt.simulation.kernels.link import PER_DB
+from hetopt.simulation.kernels.soft_choice import Candidates
+from hetopt.simulation.kernels.strongest import CELL, Probes, Rate, strongest
+from hetopt.simulation.real_links import padded, starts
+from hetopt.support.types import Array
+
+CANDIDATES = 8
+
+
+class Town:
+    """`tier` counts the network's tiers, and `users` is their mean number in all."""
+
+    def __init__(self, network: Network, layout: Layout, seed: int, near: int = NEAR) -> None:
+        self.network, self.layout, self._seed = network, layout, seed
+        self.tier = np.array([network.names.index(k) for k in layout.stations])[layout.listed.tier]
+        self.users = network.users_per_km2 * layout.area_km2
+        self._cells = self._table()
+        self._patches = Patches(self._cells, near)
+        efficiency, ceiling = radio.efficiency_and_ceiling(network, "downlink")
+        self._rate = Rate(network.rate == "adaptive", efficiency, min(ceiling, 100 * efficiency))
+        self._noise = 10 ** (
+            radio.noise_dbm(network.user_noise_figure_db, network.bandwidth_mhz) / 10
+        )
+
+    def __len__(self) -> int:
+        return len(self.tier)
+
+    def probes(self, count: int, *stream: int) -> Probes:
+        rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=stream))
+        drawn, patches = places(self.network, self.layout, rng, count), self._patches
+        patch = patches.of(drawn).astype(np.min_scalar_type(len(patches.far)))
+        x, y = drawn[np.argsort(patch, kind="stable")].T
+        keys, first = padded(link.keys(rng, count)), starts(patch, len(patches.far))
+        return Probes(padded(x), padded(y), keys, first, patches.near, self._level(patches.far))
+
+    def served(self, probes: Probes, bias_db: Array) -> tuple[Array, Array]:
+        """Each probe's cell, and its ln rate when alone there."""
+        _, (cell,), _, (log_rate,) = self._ranked(probes, PER_DB * bias_db, False, 1)
+        return cell.astype(np.intp), log_rate.astype(float)
+
+    def by_power(self, probes: Probes, bias_db: Array, keep: int) -> Candidates:
+        """Each probe's best under these biases, scored by their powers in dBm."""
+        _, cell, level, log_rate = self._ranked(probes, PER_DB * bias_db, False, keep)
+        return Candidates(_rows(cell, np.uint16), _rows(level / PER_DB), _rows(log_rate))
+
+    def by_rate(self, probes: Probes, prices: Array, keep: int) -> Candidates:
+        """Each probe's best at these prices, scored by their ln rates."""
+        _, cell, _, log_rate = self._ranked(probes, -prices, True, keep)
+        return Candidates(_rows(cell, np.uint16), scores := _rows(log_rate), scores)
+
+    def surplus(self, probes: Probes, prices: Array) -> Array:
+        """No less than each probe's largest ln rate − price, over every cell of the list."""
+        everyone, ends = np.arange(len(self), dtype=np.int32)[None], probes.first[[0, -1]]
+        probes = probes._replace(first=ends, near=everyone, rest=self._level(np.zeros(1)))
+        keep = 1 if self._rate.adaptive else 8 * CANDIDATES
+        bound, cell, _, log_rate = self._ranked(probes, -prices, True, keep)
+        best = (log_rate - prices[cell.astype(np.intp)]).max(axis=0)
+        # The last that is kept bounds all that are not.
+        return best if keep >= len(self) else np.maximum(best, bound[-1])
+
+    def _ranked(self, probes: Probes, offset: Array, by_rate: bool, keep: int) -> Array:
+        keep = min(keep, probes.near.shape[1])
+        found = strongest(self._cells, self._rate, probes, offset.astype(np.float32), by_rate, keep)
+        return found[..., : probes.first[-1]]
+
+    def _level(self, milliwatts: Array) -> Array:
+        return np.log2(milliwatts + self._noise + 1e-300).astype(np.float32)
+
+    def _table(self) -> Array:
+        """What the list does not tell of a cell is its tier's."""
+        network, listed, cells = self.network, self.layout.listed, np.zeros(len(self), CELL)
+
+        def usual(key: str) -> Array:
+            return network.column(key)[self.tier]
+
+        fed = listed.power_dbm - listed.radiated * usual("antenna_gain_dbi")
+        power = np.where(np.isnan(fed), usual("power_dbm"), fed)
+        height = np.where(np.isnan(listed.height_m), usual("height_m"), listed.height_m)
+        _, site = np.unique(listed.km @ [1, 1j], return_inverse=True)
+        azimuth, target = np.radians(listed.azimuth_deg), usual("target_sir_linear")
+        bits = 1 if network.rate == "adaptive" else np.log2(1 + target)
+        cells["x"], cells["y"] = listed.km.T
+        cells["level"] = PER_DB * (power + radio.gain_db(network)[self.tier])
+        cells["slope"] = usual("path_loss_exponent") / 2
+        cells["rise"] = ((height - USER_HEIGHT_M) / 1000) ** 2 + 1e-14
+        cells["shadowing"] = PER_DB * usual("shadowing_db")
+        cells["key"] = link.keys(np.random.default_rng(self._seed), len(self))[site]
+        cells["east"], cells["north"] = np.nan_to_num([np.sin(azimuth), np.cos(azimuth)])
+        cells["target"], cells["peak"] = target, math.log(network.bandwidth_mhz) + np.log(bits)
+        return cells
+
+
+def places(network: Network, layout: Layout, rng: np.random.Generator, count: int) -> Array:
+    """The hot spots' users are around their tiers' sites, and the rest follow the demand."""
+    shares = network.column("hotspot_user_share")
+    *hot, rest = rng.multinomial(count, [*shares / max(shares.sum(), 1), 0])
+    parts = [layout.users(rng, rest, even=True)]
+    for tier, number in zip(network.tiers, hot, strict=True):
+        area, turn = rng.random((2, number))
+        step = tier.hotspot_radius_m / 1000 * np.sqrt(area) * np.exp(2j * np.pi * turn)
+        around = rng.choice(layout.stations[tier.name], number)
+        parts.append(around + np.column_stack((step.real, step.imag)))
+    return np.concatenate(parts)
+
+
+def _rows(table: Array, kind: type = np.float32) -> Array:
+    return np.ascontiguousarray(table.T, kind)

@@ -1,0 +1,175 @@
+"""The best few of a list's cells for each probe, and its downlink rate when alone at each."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hetopt.network.standards import PATTERNS
+from hetopt.simulation.kernels.jit import helper, kernel
+from hetopt.simulation.kernels.lanes import (
+    WIDTH,
+    exp2,
+    exponent,
+    if_equal,
+    if_less,
+    least,
+    load,
+    log2,
+    mantissa,
+    most,
+    positive,
+    spread,
+    store,
+)
+from hetopt.simulation.kernels.link import PER_DB, gain
+from hetopt.simulation.kernels.scenario_link import degrees
+from hetopt.support.types import Array, Foreign
+
+# A record for each cell. `level` is that of its power at 1 km, `peak` the ln of its rate on a
+# perfect link, and `east` and `north` its direction, or both 0.
+_FIELDS = (
+    "x",
+    "y",
+    "level",
+    "slope",
+    "rise",
+    "shadowing",
+    "key",
+    "east",
+    "north",
+    "target",
+    "peak",
+)
+CELL = np.dtype([(name, np.float32) for name in _FIELDS])
+WIDTH_DEG, FLOOR_DB = PATTERNS["36.814"].width_deg, PATTERNS["36.814"].floor_db
+
+_LN2 = math.log(2)
+
+
+class Probes(NamedTuple):
+    """In order of patch, and padded. A patch has a row of `near` cells, and a level of `rest`."""
+
+    x: Array
+    y: Array
+    key: Array
+    first: Array
+    near: Array
+    rest: Array  # of the noise and the other cells
+
+
+class Rate(NamedTuple):
+    adaptive: bool
+    efficiency: float
+    ceiling: float
+
+
+@kernel
+def strongest(
+    cells: Array, rate: Rate, probes: Probes, offset: Array, by_rate: bool, keep: int
+) -> Array:
+    """Four tables with a row for each place in the ranking: score, cell, level and ln rate.
+
+    The score is the cell's offset plus its level, or `by_rate` plus a bound on its ln rate.
+    """
+    found = np.zeros((4, keep, len(probes.x)), np.float32)
+    count = probes.near.shape[1]
+    levels, parts = np.empty(WIDTH * count, np.float32), np.empty(WIDTH * count, np.float32)
+    ranked, own = np.empty((3, WIDTH * keep), np.float32), np.empty((2, WIDTH), np.float32)
+    for patch in range(len(probes.rest)):
+        near = probes.near[patch]
+        for i in range(probes.first[patch], probes.first[patch + 1], WIDTH):
+            x, y, key = load(probes.x, i), load(probes.y, i), load(probes.key, i)
+            top, best = spread(-1e30), spread(0)
+            for c in range(count):
+                level = _level(cells[near[c]], x, y, key)
+                store(levels, WIDTH * c, level)
+                best, top = if_less(top, level, near[c], best), most(top, level)
+            # Powers are over the strongest's, which is kept out of the sum against cancellation.
+            rest, others, second = exp2(probes.rest[patch] - top), spread(0), spread(1e-30)
+            for c in range(count):
+                part = exp2(load(levels, WIDTH * c) - top)
+                store(parts, WIDTH * c, part)
+                part = if_equal(best, near[c], 0, part)
+                others, second = others + part, most(second, part)
+            ranked[0] = -np.inf
+            for c in range(count):
+                score = level = load(levels, WIDTH * c)
+                if by_rate:
+                    cell, part = cells[near[c]], load(parts, WIDTH * c)
+                    first = if_equal(best, near[c], 0, 1)
+                    weaker = most(others - first * part, 0)
+                    if rate.adaptive:
+                        score = cell.peak + _log_bits(rate, part / (first + weaker + rest))
+                    else:
+                        score = cell.peak - _least_loss(cell.target / part, first, second, weaker)
+                        score = score - least(cell.target / part * rest, 1e30)
+                _insert(ranked, keep, score + offset[near[c]], spread(near[c]), level)
+            for k in range(keep):
+                for lane in range(WIDTH):
+                    cell = cells[int(ranked[1, WIDTH * k + lane])]
+                    own[0, lane], own[1, lane] = cell.target, cell.peak
+                which, part = load(ranked[1], WIDTH * k), exp2(load(ranked[2], WIDTH * k) - top)
+                if rate.adaptive:
+                    log = _log_bits(
+                        rate, part / (if_equal(which, best, 0, 1 - part) + others + rest)
+                    )
+                else:
+                    log = _log_coverage(load(own[0], 0) / part, which, near, parts, rest)
+                for table in range(3):
+                    store(found[table, k], i, load(ranked[table], WIDTH * k))
+                store(found[3, k], i, load(own[1], 0) + log)
+    return found
+
+
+@helper
+def _level(cell: Foreign, x: Foreign, y: Foreign, key: Foreign) -> Foreign:
+    dx, dy = x - cell.x, y - cell.y
+    link = (cell.level, cell.slope, cell.rise, cell.shadowing)
+    level = gain(link, dx * dx + dy * dy, key, cell.key)
+    if cell.east == 0 and cell.north == 0:
+        return level
+    off = degrees(dx * cell.east + dy * cell.north, dx * cell.north - dy * cell.east)
+    return level - least(off * off * (12 / WIDTH_DEG**2), FLOOR_DB) * PER_DB
+
+
+@helper
+def _log1p(x: Foreign) -> Foreign:
+    return if_less(x, 0.01, x * (1 - x * (0.5 - x / 3)), log2(1 + x) * _LN2)
+
+
+@helper
+def _log_bits(rate: Rate, sinr: Foreign) -> Foreign:
+    bits = most(_log1p(sinr), 1e-30) * (rate.efficiency / _LN2)
+    return log2(least(bits, rate.ceiling)) * _LN2
+
+
+@helper
+def _least_loss(ratio: Foreign, first: Foreign, second: Foreign, weaker: Foreign) -> Foreign:
+    """At most Σ ln(1 + ratio · power). The logarithm is concave, so the `weaker` cells' total
+    does the least harm in parts as large as the `second` strongest."""
+    return _log1p(ratio * first) + weaker / second * _log1p(ratio * second)
+
+
+@helper
+def _log_coverage(
+    ratio: Foreign, cell: Foreign, near: Array, parts: Array, rest: Foreign
+) -> Foreign:
+    product, doublings = spread(1), spread(0)
+    for c in range(len(near)):
+        product = product + product * if_equal(cell, near[c], 0, ratio * load(parts, WIDTH * c))
+        product, doublings = mantissa(product), doublings + exponent(product)
+    return (log2(product) + doublings) * -_LN2 - least(ratio * rest, 1e30)
+
+
+@helper
+def _insert(ranked: Array, keep: int, score: Foreign, cell: Foreign, level: Foreign) -> None:
+    if not positive(score - load(ranked[0], WIDTH * (keep - 1))):
+        return
+    for at in range(0, WIDTH * keep, WIDTH):
+        held, its_cell, its_level = load(ranked[0], at), load(ranked[1], at), load(ranked[2], at)
+        store(ranked[0], at, most(held, score))
+        store(ranked[1], at, if_less(held, score, cell, its_cell))
+        store(ranked[2], at, if_less(held, score, level, its_level))
+        cell, level = if_less(held, score, its_cell, cell), if_less(held, score, its_level, level)
+        score = least(held, score)

@@ -1,0 +1,147 @@
+"""The features of a GIS file: GeoJSON, KML, a shapefile or a GeoPackage."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple, TextIO
+from xml.etree import ElementTree
+
+from hetopt.errors import InputError
+from hetopt.support.types import Foreign, Value
+from hetopt.support.validation import shown, suggestion
+
+WGS84 = "EPSG:4326"
+
+
+class Feature(NamedTuple):
+    """`shape` is a geometry as GeoJSON has it, or None."""
+
+    properties: dict[str, Value]
+    shape: Value
+
+
+class Features(NamedTuple):
+    features: list[Feature]
+    crs: str | None
+
+
+def one_of(names: Sequence[str], wanted: str | None, what: str) -> str:
+    """The only one of a file's sheets, layers or members, or the one that the user names."""
+    if wanted in names:
+        return str(wanted)
+    if wanted is not None:
+        raise InputError(f"it has no {what} {shown(wanted)}; {suggestion(wanted, names)}")
+    if len(names) != 1:
+        raise InputError(f"it has the {what}s {shown(list(names))}; choose one with --layer")
+    return names[0]
+
+
+def from_geojson(text: TextIO) -> Features:
+    """A collection, or one feature to a line. A `crs` that is a link is never followed."""
+    found: list[Feature] = []
+
+    def collected(item: dict[str, Value]) -> Value:
+        if item.get("type") != "Feature":
+            return item
+        given = item.get("properties")
+        own = {"id": item["id"]} if "id" in item else {}
+        found.append(
+            Feature(own | (given if isinstance(given, dict) else {}), item.get("geometry"))
+        )
+        return {}
+
+    decoder, content, end = json.JSONDecoder(object_hook=collected), text.read(), 0
+    top: Value = {}
+    try:
+        while start := re.compile(r"[^\s\x1e]").search(content, end):
+            top, end = decoder.raw_decode(content, start.start())
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid GeoJSON ({error}); export it again") from None
+    top = top if isinstance(top, dict) else {}
+    if not found and "coordinates" in top:
+        found.append(Feature({}, top))
+    if not found:
+        raise InputError("this JSON has no GeoJSON features; export it as GeoJSON or CSV")
+    try:
+        return Features(found, str(top["crs"]["properties"]["name"]) if top.get("crs") else WGS84)
+    except (KeyError, TypeError):
+        return Features(found, None)
+
+
+def from_kml(text: TextIO) -> Features:
+    found = []
+    try:
+        for _, element in ElementTree.iterparse(text):
+            element.tag = element.tag.rpartition("}")[2]
+            if element.tag == "Placemark":
+                found.append(Feature(dict(_data(element)), _shape(element)))
+                element.clear()
+    except ElementTree.ParseError as error:
+        raise InputError(f"not valid KML ({error}); export it again") from None
+    if not found:
+        raise InputError("this XML has no KML placemarks; export it as KML or CSV")
+    return Features(found, WGS84)
+
+
+def _data(placemark: ElementTree.Element) -> Iterator[tuple[str, str]]:
+    for key in ("name", "description"):
+        if (value := placemark.findtext(key)) is not None:
+            yield key, value
+    for item in (*placemark.iter("Data"), *placemark.iter("SimpleData")):
+        yield item.get("name", ""), item.findtext("value") or item.text or ""
+
+
+def _shape(placemark: ElementTree.Element) -> Value:
+    def places(element: ElementTree.Element) -> list[list[str]]:
+        text = re.sub(r"\s*,\s*", ",", " ".join((element.text or "").split()))
+        return [place.split(",")[:2] for place in text.split()]
+
+    points = [p for found in placemark.iterfind(".//Point/coordinates") for p in places(found)]
+    if points:
+        return {"type": "MultiPoint", "coordinates": points}
+    rings = [list(map(places, shape.iter("coordinates"))) for shape in placemark.iter("Polygon")]
+    return {"type": "MultiPolygon", "coordinates": rings} if rings else None
+
+
+def from_gdal(path: Path, layer: str | None, encoding: str | None, most: int) -> Features:
+    """A shapefile or a GeoPackage. Its first bytes must have shown that: GDAL opens anything."""
+    import shapely
+
+    try:
+        import pyogrio.raw
+        from pyogrio.errors import DataLayerError, DataSourceError
+    except ImportError:
+        raise InputError(
+            'a shapefile or a GeoPackage needs pyogrio; run pip install ".[gis]" in hetopt\'s '
+            "folder, or export it as GeoJSON or CSV"
+        ) from None
+    try:
+        names = [name for name, kind in pyogrio.list_layers(path) if kind]
+        about, _, shapes, columns = pyogrio.raw.read(
+            path, layer=one_of(names, layer, "layer"), encoding=encoding, max_features=most + 1
+        )
+        shapes = shapely.from_wkb(shapes)
+    except (DataSourceError, DataLayerError, UnicodeError, shapely.errors.ShapelyError):
+        raise InputError(
+            "damaged, or a shapefile without its .shx and .dbf beside it; export it again"
+        ) from None
+    cells = [column.tolist() for column in columns]
+    found = [
+        Feature(dict(zip(about["fields"], row, strict=True)), shape and shape.__geo_interface__)
+        for shape, *row in zip(shapes, *cells, strict=True)
+    ]
+    return Features(found, about["crs"])
+
+
+def projection(name: str) -> Foreign:
+    """What turns x and y in this coordinate system into longitude and latitude."""
+    import pyproj
+
+    try:
+        crs = pyproj.CRS.from_user_input(name)
+        if crs.is_projected or crs.is_geographic:
+            return pyproj.Transformer.from_crs(crs, WGS84, always_xy=True).transform
+    except pyproj.exceptions.ProjError:
+        pass
+    raise InputError(f"unknown projection {shown(name)}; give --crs a code such as EPSG:27700")

@@ -1,0 +1,95 @@
+"""Writing a value for each cell beside the columns that join it back to the user's list."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hetopt.errors import InputError
+from hetopt.sites.header import plain, words
+from hetopt.sites.listing import Sites, Source
+from hetopt.support.files import FilePath, inert, require_writable, write_text
+from hetopt.support.types import Array, Value
+
+_NAMES = re.compile(r"id|ids?$|ref$|name|code|^(site|cell|enb|eci|cgi|operator)")
+_COORDINATE = re.compile(r"[-+][\d.,; ]+(e[-+]?\d+)?")  # No spreadsheet takes it for a formula.
+
+
+def require_savable(sites: Sites, path: FilePath) -> Source:
+    kind = Path(path).suffix.lower()
+    if kind not in (".csv", ".geojson"):
+        raise InputError(f"{path}: its name must end in .csv or .geojson")
+    if sites.source is None:
+        raise InputError("sites must be what hetopt.read_sites returns")
+    if kind == ".geojson" and sites.units != "degrees":
+        raise InputError(
+            f"{path}: GeoJSON needs degrees; name the list's projection with --crs, or write CSV"
+        )
+    require_writable(path)
+    return sites.source
+
+
+def save(sites: Sites, columns: Mapping[str, Sequence[Value]], path: FilePath) -> None:
+    """The rows are in the list's order. A cell of several rows has its first's columns."""
+    source, cells = require_savable(sites, path), sites.layout.listed
+    rows, groups = source.rows, [np.unique(g) for g in np.split(cells.rows, cells.first[1:])]
+    own = dict(columns)
+    if "azimuth" in sites.taken:
+        own = {
+            "azimuth_deg": [None if np.isnan(a) else a for a in cells.azimuth_deg.tolist()],
+            **own,
+        }
+    own["list_lines"] = [" ".join(str(rows.line[n]) for n in group) for group in groups]
+    kept, names, taken = _identifying(source, groups), [], set(own)
+    for n in kept:
+        name = rows.header.names[n] or f"column_{n + 1}"
+        while plain(name) in taken:
+            name += "_listed"
+        names.append(name)
+        taken.add(plain(name))
+    firsts = np.array([group[0] for group in groups])
+    order, names = np.argsort(firsts, kind="stable"), [*names, *own]
+    table = [
+        [*map(rows.cells(firsts[c]).__getitem__, kept), *(column[c] for column in own.values())]
+        for c in order
+    ]
+    if Path(path).suffix.lower() == ".csv":
+        write_text(path, _csv([names, *table]))
+        return
+    features = [
+        {
+            "type": "Feature",
+            "geometry": {"type": "Point", "coordinates": [east - 360 * (east > 180), north]},
+            "properties": dict(zip(names, row, strict=True)),
+        }
+        for row, (east, north) in zip(table, source.places[firsts[order]].tolist(), strict=True)
+    ]
+    lines = ",\n".join(json.dumps(each, ensure_ascii=False, allow_nan=False) for each in features)
+    write_text(path, f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n')
+
+
+def _identifying(source: Source, groups: Sequence[Array]) -> list[int]:
+    """The coordinates, the names and numbers, and whatever is the same in all rows of a cell."""
+    names, varying = source.rows.header.names, set[int]()
+    for group in (group for group in groups if len(group) > 1):
+        cells = zip(*map(source.rows.cells, group), strict=False)
+        varying.update(n for n, column in enumerate(cells) if len(set(column)) > 1)
+    varying -= {0, *source.rows.coordinate_columns}
+    return [
+        n
+        for n, name in enumerate(names)
+        if n not in varying or any(map(_NAMES.search, words(name)))
+    ]
+
+
+def _csv(rows: Sequence[Sequence[Value]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        [c if isinstance(c, str) and _COORDINATE.fullmatch(c) else inert(c) for c in row]
+        for row in rows
+    )
+    return text.getvalue()

@@ -1,0 +1,72 @@
+"""Which rows are one site."""
+
+import numpy as np
+from scipy.sparse import coo_array, csgraph
+from scipy.spatial import KDTree
+
+from hetopt.sites.header import plain
+from hetopt.sites.rows import Rows
+from hetopt.support.types import Array
+
+MERGE_M = 8.0  # under the 10 m to which many lists are rounded
+
+_CELL_COLUMNS = (("radio",), ("mcc",), ("net", "mnc"), ("cell", "cellid", "cid"))
+_NEIGHBOURS = 6
+_WIDEST = 3  # times the distance: a longer chain is a street of stations, and no mast
+
+
+def gather_cells(rows: Rows, places: Array, usable: Array) -> list[str]:
+    """Move OpenCelliD's LTE cells to the mean place of their station's, and say so.
+
+    An LTE cell's number is 256 times its station's, plus its own. No other radio has such a rule.
+    """
+    names = list(map(plain, rows.header.names))
+    found = [next((names.index(w) for w in words if w in names), -1) for words in _CELL_COLUMNS]
+    if -1 in found:
+        return []
+    stations: dict[tuple[str, str, int], int] = {}
+    station, operators = np.full(len(places), -1), set()
+    for row, (radio, country, operator, cell) in enumerate(zip(*rows.columns(*found), strict=True)):
+        operators.add((country, operator))
+        if usable[row] and radio.strip().upper() == "LTE" and cell[:12].strip().isdecimal():
+            key = (country, operator, int(cell[:12]) // 256)
+            station[row] = stations.setdefault(key, len(stations))
+    lte, notes = station >= 0, []
+    if len(stations) < lte.sum():
+        places[lte] = means(places[lte], station[lte])[station[lte]]
+        notes.append(
+            f"OpenCelliD lists cells: {lte.sum():,} of LTE are merged into {len(stations):,} "
+            "sites, by cell // 256. Their places are estimates."
+        )
+    if others := int((usable & ~lte).sum()):
+        notes.append(
+            f"OpenCelliD lists cells, and only LTE's numbers tell their sites: {others:,} others "
+            "are each taken as a site, which may be too many."
+        )
+    if len(operators) > 1:
+        notes.append(
+            f"The cells are of {len(operators):,} operators; keep one with --where "
+            f"{rows.header.names[found[2]]}=NUMBER."
+        )
+    return notes
+
+
+def masts(km: Array, within_m: float) -> Array:
+    """A number for each position, in their order, which those of one mast share."""
+    own = np.arange(len(km))
+    if not within_m or len(km) < 2:
+        return own
+    tree, reach = KDTree(km, balanced_tree=False), within_m / 1000
+    close = np.flatnonzero(tree.query(km, [2], distance_upper_bound=reach)[1][:, 0] < len(km))
+    _, near = tree.query(km[close], _NEIGHBOURS, distance_upper_bound=reach)
+    row, column = np.nonzero(near < len(km))
+    links = coo_array((np.ones(len(row)), (close[row], near[row, column])), (len(km),) * 2)
+    _, group = csgraph.connected_components(links, directed=False)
+    off = np.hypot(*(km - means(km, group)[group]).T)
+    first = np.unique(group, return_index=True)[1][group]
+    chained = np.isin(group, group[off > _WIDEST * reach / 2])
+    return np.unique(np.where(chained, own, first), return_inverse=True)[1]
+
+
+def means(points: Array, group: Array) -> Array:
+    return np.column_stack([np.bincount(group, x) for x in points.T]) / np.bincount(group)[:, None]

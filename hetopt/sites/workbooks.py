@@ -1,0 +1,55 @@
+"""The rows of an Excel workbook's sheet."""
+
+import re
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from hetopt.errors import InputError
+from hetopt.sites.features import one_of
+from hetopt.sites.header import LINES, mentions_coordinates
+from hetopt.support.types import Value
+
+_MOST_CELLS = 30_000_000
+_FILLED = re.compile(rb'<(?:\w+:)?c [^>]{0,99}?r="([A-Z]{1,3})(\d{1,7})"[^>/]{0,99}>')
+
+
+def is_one(archive: zipfile.ZipFile) -> bool:
+    return "xl/workbook.xml" in archive.namelist()
+
+
+def rows(path: Path, wanted: str | None) -> Iterator[list[Value]]:
+    """Those of the sheet that is `wanted`, or else of the only one with coordinates."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if zipfile.is_zipfile(path):
+            _refuse_vast(path)
+        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+            names = book.sheet_names
+            if wanted is None and len(names) > 1:
+                heads = {n: book.get_sheet_by_name(n).to_python(nrows=LINES) for n in names}
+                likely = [n for n in names if any(map(mentions_coordinates, heads[n]))]
+                names = likely or [n for n in names if heads[n]] or names[:1]
+            sheet = book.get_sheet_by_name(one_of(names, wanted, "sheet"))
+            yield from sheet.iter_rows() if sheet.height else ()
+    except (CalamineError, zipfile.BadZipFile):
+        raise InputError(
+            "an Office document that is damaged, locked or no workbook; save it as .xlsx or CSV"
+        ) from None
+
+
+def _refuse_vast(path: Path) -> None:
+    """A sheet is read as a full rectangle, which one stray cell can make fill all memory."""
+    with zipfile.ZipFile(path) as archive:
+        for name in filter(re.compile(r"xl/worksheets/[^/]+$").match, archive.namelist()):
+            letters, last = set[bytes](), 0
+            for cell in _FILLED.finditer(archive.read(name)):
+                letters.add(cell[1])
+                last = max(last, int(cell[2]))
+            widths = (sum((c - 64) * 26**n for n, c in enumerate(w[::-1])) for w in letters)
+            if last * max(widths, default=0) > _MOST_CELLS:
+                raise InputError(
+                    f"a sheet spans over {_MOST_CELLS:,} cells; clear any stray ones far from "
+                    "the list, or save it as CSV"
+                )
