@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -21,11 +21,12 @@ MOST_PROBES = 8_000_000
 
 _MOST_REPEATS = 5  # of the rounds at one softness
 _WORTH = 4e-4  # in utility: what another round must promise
-_CLOSE_DB = 3  # Where some probes' last candidates are this close to their first, they get more.
+_CLOSE_DB = 5  # Where some probes' last candidates are this close to their first, they get more.
 _ROOM = 8 * MOST_PROBES  # candidates in all
 _HARD = 1e-9
 _DIVES = (0.3, 0.55, 0.75, 0.9, 1.0)  # the part of the biases that is on the grid after each
-_FEW = 16  # biases, whose neighbours on the grid are all tried
+_FEW = 16  # biases, which are also moved one by one
+_MOVES_DB = (8, 4, 2, 1, 0.3, 0.1)
 
 
 class _Schedule(NamedTuple):
@@ -56,7 +57,7 @@ class Fitting:
         self._keep = min(4 * CANDIDATES, _ROOM // self._count) if is_close else CANDIDATES
 
     def biases(self, start: Array, group: Array, allowed: Allowed) -> Array:
-        """The cells of a group share a bias. `start` obeys the limits, and is never beaten down."""
+        """The cells of a group share a bias. `start` obeys the limits, and this is no worse."""
         step, widest = allowed.step_db, allowed.spread_db
         if step and allowed.caps_spread:
             widest = step * math.floor(widest / step + 1e-9)
@@ -68,6 +69,9 @@ class Fitting:
         bias = _anneal(self._smooth_utility(group), rank, bias, (-widest / 2, widest / 2), _IN_DB)
         if step:
             bias = self._on_grid(bias, group, rank(bias), step, widest)
+        if len(bias) <= _FEW:
+            rank(bias)
+            bias = self._polished(bias, group, (3 * step, step) if step else _MOVES_DB, widest)
         best = max((start, bias[group]), key=self._utility)
         return best - best.max()
 
@@ -141,13 +145,19 @@ class Fitting:
             box = np.maximum(low, bias - step), np.minimum(high, bias + step)
             if (low < high).any():
                 bias = _ascent(self._smooth_utility(group), 0.5, bias, box, weight, 5, _IN_DB.unit)
-        bias = max((plainly, rounded(bias)), key=value)
-        moves = [*np.eye(len(bias)), *-np.eye(len(bias))] if len(bias) <= _FEW else []
-        for _ in range(4 * _FEW):
-            tries = itertools.chain([bias], (rounded(bias + step * move) for move in moves))
-            if (better := max(tries, key=value)) is bias:
+        return max((plainly, rounded(bias)), key=value)
+
+    def _polished(self, bias: Array, group: Array, moves: Sequence[float], widest: float) -> Array:
+        """Move one bias at a time. Where demand is in lumps, no soft choice finds their places."""
+        most = self._value(self._mean(soft_sums, bias[group], _HARD))
+        for _ in range(_MOST_REPEATS):
+            before = most
+            for move, way in itertools.product(moves, (*np.eye(len(bias)), *-np.eye(len(bias)))):
+                if np.ptp(tried := bias + move * way) <= widest + 1e-9:
+                    value = self._value(self._mean(soft_sums, tried[group], _HARD))
+                    bias, most = (tried, value) if value > most + 1e-5 else (bias, most)
+            if most - before < _WORTH:
                 break
-            bias = better
         return bias
 
 

@@ -16,6 +16,7 @@ from hetopt.support.types import Array
 BATCHES = 16
 
 _FRESH, _WITH_ALL_CELLS = 1, 2  # streams of probes. The search has 0.
+_ROUNDING = 1e-4  # added to the ceiling, for links in single precision
 _FEWEST, _LINKS = 2000, 4_000_000  # of a batch's probes that meet every cell
 
 
@@ -53,5 +54,5 @@ def value(town: Town, biases: Sequence[Array], prices: Array, probes: int, pool:
     without = (((x.sum(axis=0) - x) / (BATCHES - 1)) for x in (rates, shares))
     whole = utility(rates.mean(axis=0), shares.mean(axis=0))
     utilities = BATCHES * whole - (BATCHES - 1) * utility(*without)
-    ceiling = surplus + crowding.profit(prices).sum() / town.users
+    ceiling = surplus + crowding.profit(prices).sum() / town.users + _ROUNDING
     return Values(np.column_stack((utilities, ceiling)), town.users * shares.mean(axis=0))

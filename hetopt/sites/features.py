@@ -118,6 +118,8 @@ def from_gdal(path: Path, layer: str | None, encoding: str | None, most: int) ->
         ) from None
     try:
         names = [name for name, kind in pyogrio.list_layers(path) if kind]
+        if not names:
+            raise InputError("damaged, or without a layer of places; export it again")
         about, _, shapes, columns = pyogrio.raw.read(
             path, layer=one_of(names, layer, "layer"), encoding=encoding, max_features=most + 1
         )

@@ -107,6 +107,8 @@ def find_header(lines: Sequence[str], named: dict[str, str]) -> Header:
         if 1 < len(cells) <= _COLUMNS
     ]
     for header in readings:
+        if len(header.names) == 2 and re.search("[;\t]", "".join(header.names)):
+            continue  # As in id;lat,lon, its delimiter is a part of one name.
         known = set(map(plain, header.names))
         for kind, pair in zip(("degrees", "plane"), _PAIRS, strict=True):
             if pair[0] in named and {plain(named[role]) for role in pair} <= known:

@@ -22,7 +22,7 @@ from hetopt.simulation.kernels.lanes import (
     spread,
     store,
 )
-from hetopt.simulation.kernels.link import PER_DB, gain
+from hetopt.simulation.kernels.link import PER_DB, normal
 from hetopt.simulation.kernels.scenario_link import degrees
 from hetopt.support.types import Array, Foreign
 
@@ -125,8 +125,9 @@ def strongest(
 @helper
 def _level(cell: Foreign, x: Foreign, y: Foreign, key: Foreign) -> Foreign:
     dx, dy = x - cell.x, y - cell.y
-    link = (cell.level, cell.slope, cell.rise, cell.shadowing)
-    level = gain(link, dx * dx + dy * dy, key, cell.key)
+    # The simulator's rough logarithm would put an error of 0.001 into a ceiling.
+    level = cell.level - cell.slope * log2(dx * dx + dy * dy + cell.rise)
+    level = level + cell.shadowing * normal(key, cell.key)
     if cell.east == 0 and cell.north == 0:
         return level
     off = degrees(dx * cell.east + dy * cell.north, dx * cell.north - dy * cell.east)

@@ -1,0 +1,254 @@
+"""A bias for each cell, against dropped users and enumeration, by every path of its result."""
+
+import csv
+import itertools
+import json
+import pickle
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import plain_town
+import pytest
+from helpers import ODD_NAMES, agrees, with_limits
+from matplotlib.text import Text
+
+import hetopt
+from hetopt.cells import crowding
+from hetopt.cells.town import Town
+
+RNG = np.random.default_rng(3)
+SIDE = 2
+CORNERS = [(0, 0), (0, SIDE), (SIDE, 0), (SIDE, SIDE)]
+CELLS = [
+    *({"tier": "macro", "x": x, "y": y} for x, y in CORNERS),
+    *(
+        {"tier": "macro", "x": x, "y": y, "azimuth": a, "power": 40 + a / 60, "height": 20 + 9 * x}
+        for x, y in ((0.5, 0.8), (1.4, 1.3))
+        for a in (30, 170, 280)
+    ),
+    *({"tier": "pico", "x": x, "y": y} for x, y in RNG.uniform(0.1, 1.9, (8, 2)).round(3)),
+]
+SPOTS = np.column_stack((RNG.uniform(0.05, 1.95, (20, 2)).round(3), RNG.integers(1, 30, 20)))
+FEW = {"probes": 60_000}
+
+
+def write(path, header, rows):
+    with open(path, "w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([header, *rows])
+    return path
+
+
+def listed(folder, cells=CELLS):
+    keys = ("tier", "x", "y", "power", "height", "azimuth")
+    rows = [[f"c{n}", *map(cell.get, keys)] for n, cell in enumerate(cells)]
+    header = ["id", "tier", "x_km", "y_km", "power_dbm", "height_m", "azimuth"]
+    return hetopt.read_sites(write(folder / "s.csv", header, rows), tier_by="tier")
+
+
+def spots(folder, points=SPOTS):
+    return write(folder / "d.csv", ["x", "y", "users"], points)
+
+
+def saved(found, folder):
+    found.save(folder / "o.csv")
+    with open(folder / "o.csv", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def uniform(rng, count):
+    return rng.uniform(0, SIDE, (count, 2))
+
+
+def at_spots(rng, count):
+    return rng.choice(SPOTS[:, :2], count, p=SPOTS[:, 2] / SPOTS[:, 2].sum())
+
+
+@pytest.fixture
+def sites(tmp_path):
+    return listed(tmp_path)
+
+
+@pytest.fixture
+def network(sites):
+    return sites.network(realistic=True).with_value("pico.target_sir_db", -2)
+
+
+def test_the_loss_by_crowding_is_its_definition():
+    means = np.array([1e-9, 1e-3, 0.3, 1, 7, 150])
+    assert crowding.loss(means) == pytest.approx(plain_town.crowding(means), rel=1e-6)
+    means = np.geomspace(1e-5, 1e7, 40)
+    slopes = (crowding.loss(means * 1.0001) - crowding.loss(means * 0.9999)) / (2e-4 * means)
+    assert crowding.price(means) == pytest.approx(slopes, rel=1e-5)
+    assert crowding.users_at(crowding.price(means)) == pytest.approx(means, rel=1e-4)
+
+
+@pytest.mark.parametrize("rate", ["adaptive", "fixed"])
+@pytest.mark.parametrize("demand", ["uniform", "spots", "hot"])
+def test_dropped_users_get_what_the_written_biases_promise(tmp_path, sites, network, rate, demand):
+    def hot(rng, count):
+        step = 0.1 * np.sqrt(rng.random(count)) * np.exp(2j * np.pi * rng.random(count))
+        picos = rng.choice([c["x"] + 1j * c["y"] for c in CELLS[-8:]], count) + step
+        around = np.column_stack((picos.real, picos.imag))
+        return np.where(rng.random((count, 1)) < 0.6, around, uniform(rng, count))
+
+    network = replace(network, rate=rate)
+    if demand == "hot":
+        network = network.with_value("pico.hotspot_user_share", 0.6)
+        network = network.with_value("pico.hotspot_radius_m", 100)
+    where = spots(tmp_path) if demand == "spots" else "uniform"
+    found = hetopt.offsets(network, sites, demand=where, **FEW)
+    rows = saved(found, tmp_path)
+    assert [row["id"] for row in rows] == [f"c{n}" for n in range(len(CELLS))]
+    by_tier = [found.per_tier_bias_db[network.names.index(cell["tier"])] for cell in CELLS]
+    biases = (0, np.array(by_tier), np.array([float(row["bias_db"]) for row in rows]))
+    draw = {"uniform": uniform, "spots": at_spots, "hot": hot}[demand]
+    plain = list(plain_town.dropped(network, CELLS, draw, network.users_per_km2 * 4, biases, 500))
+    promised = (found.unbiased_utility, found.per_tier_utility, found.utility)
+    for estimate, (mean, error, _) in zip(promised, plain, strict=True):
+        assert abs(estimate.mean - mean) < 4 * np.hypot(error, estimate.half_width / 2)
+    for key, (*_, users) in (("unbiased_users", plain[0]), ("users", plain[2])):
+        assert [float(row[key]) for row in rows] == pytest.approx(users, rel=0.08, abs=0.25)
+    assert plain[2][0] - plain[0][0] == pytest.approx(found.gain.mean, abs=0.006)
+    assert plain[2][0] > plain[1][0]
+    assert 0 < found.gap.low < found.gap.high < (0.01 if rate == "adaptive" else 0.03)
+
+
+@pytest.mark.parametrize("rate", ["adaptive", "fixed"])
+@pytest.mark.parametrize("seed", range(3))
+def test_no_association_of_a_tiny_layout_passes_the_ceiling(tmp_path, rate, seed):
+    rng = np.random.default_rng(seed)
+    cells = [{"tier": "macro", "x": x, "y": y} for x, y in CORNERS[:3]]
+    points = np.column_stack((rng.uniform(0.1, 0.95, (7, 2)), rng.integers(1, 9, 7)))
+    sites = listed(tmp_path, cells)
+    network = replace(sites.network(realistic=True), rate=rate).with_value("macro.shadowing_db", 0)
+    dbm, logs = plain_town.log_rates(rng, network, cells, points[:, :2])
+    users, share = network.users_per_km2 * 2, points[:, 2] / points[:, 2].sum()
+
+    def utility(choice):
+        loads = users * (choice[..., None, :] == np.arange(3)[:, None]) @ share
+        return logs[np.arange(7), choice] @ share - plain_town.crowding(loads).sum(-1) / users
+
+    best = utility(np.array(list(itertools.product(range(3), repeat=7)))).max()
+    found = hetopt.offsets(network, sites, demand=spots(tmp_path, points), probes=32_000)
+    assert best <= found.ceiling.mean + 2 * found.ceiling.half_width < best + 0.1
+    bias = [float(row["bias_db"]) for row in saved(found, tmp_path)]
+    assert agrees(found.utility, utility((dbm + bias).argmax(axis=1)), 2e-4)
+    assert best - 0.03 < found.utility.mean < best + 1e-3
+
+
+@pytest.mark.parametrize("rate", ["adaptive", "fixed"])
+def test_pruning_changes_little_and_the_ceiling_meets_every_cell(tmp_path, rate):
+    rng = np.random.default_rng(0)
+    places = np.concatenate((rng.uniform(0, 15, (500, 2)), rng.normal(7, 1, (700, 2))))
+    cells = [{"tier": ("macro", "pico")[n % 2], "x": x, "y": y} for n, (x, y) in enumerate(places)]
+    with warnings.catch_warnings(action="ignore"):
+        sites = listed(tmp_path, cells)
+    network = replace(sites.network(realistic=True), rate=rate)
+    pruned, whole = (Town(network, sites.layout, 0, near) for near in (512, 2000))
+    probes, none = pruned.probes(6000, 0), np.zeros(len(whole))
+    everyone = whole.probes(16, 0)._replace(x=probes.x, y=probes.y, key=probes.key)
+    everyone = everyone._replace(first=probes.first[[0, -1]])
+    (cell, logs), (exact_cell, exact) = pruned.served(probes, none), whole.served(everyone, none)
+    assert probes.near.shape[1] < len(whole)
+    assert np.mean(cell != exact_cell) < 1e-3
+    assert abs(logs.mean() - exact.mean()) < 2e-3
+    prices = np.where(np.arange(len(whole)) == 7, 0, 1e7)  # Far from most, it is best for all.
+    _, to_that_cell = whole.served(everyone, -prices / 1e4)
+    assert (pruned.surplus(probes, prices) >= to_that_cell - 1e-4 * abs(to_that_cell) - 1e-4).all()
+
+
+@pytest.mark.parametrize(("spread", "step"), [(4, None), (None, 2), (7, 3), (0.3, 0.1), (2, 3)])
+def test_the_range_and_step_hold(tmp_path, sites, network, spread, step):
+    limited = with_limits(network, max_bias_spread_db=spread, bias_step_db=step)
+    found = hetopt.offsets(limited, sites, demand=spots(tmp_path), **FEW)
+    written = np.array([float(row["bias_db"]) for row in saved(found, tmp_path)])
+    for bias in (written, np.array(found.per_tier_bias_db)):
+        assert -(spread or 99) - 1e-9 <= bias.min() <= bias.max() == 0
+        assert bias / (step or 0.01) == pytest.approx(np.round(bias / (step or 0.01)))
+    assert (found.gain.low > 0) == ((spread, step) != (2, 3))
+    free = hetopt.offsets(network, sites, demand=spots(tmp_path), **FEW)
+    assert found.ceiling.mean == pytest.approx(free.ceiling.mean, abs=2e-3)
+
+
+def test_whole_steps_are_the_best_by_enumeration(tmp_path):
+    cells = [*CELLS[:4], {"tier": "macro", "x": 0.3, "y": 0.4}]
+    sites = listed(tmp_path, cells)
+    network = with_limits(sites.network(realistic=True), max_bias_spread_db=6, bias_step_db=3)
+    found = hetopt.offsets(network, sites, demand="uniform", **FEW)
+    own = np.array([float(row["bias_db"]) for row in saved(found, tmp_path)])
+    biases = [own, *map(np.array, itertools.product((0, -3, -6), repeat=5))]
+    values = [mean for mean, *_ in plain_town.dropped(network, cells, uniform, 50, biases, 1000)]
+    assert values[0] > max(values) - 1e-3 > values[1]
+
+
+def test_a_seed_gives_one_result_on_any_threads(sites, network):
+    one, two, other = (
+        hetopt.offsets(network, sites, probes=5000, seed=seed, workers=workers)
+        for seed, workers in ((0, 1), (0, 2), (1, 2))
+    )
+    assert one.to_dict() == pickle.loads(pickle.dumps(two)).to_dict() != other.to_dict()
+
+
+def test_a_radiated_power_has_the_antennas_gain_in_it(tmp_path, sites, network):
+    gain = network.tiers[0].antenna_gain_dbi
+    listed(tmp_path, [c | {"power": c["power"] + gain} if "power" in c else c for c in CELLS])
+    radiated = hetopt.read_sites(tmp_path / "s.csv", tier_by="tier", power="power_dbm:eirp-dbm")
+    one, other = (hetopt.offsets(network, s, probes=5000).utility.mean for s in (sites, radiated))
+    assert one == pytest.approx(other, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "error"),
+    [
+        ("pico.max_user_share", 0.4, "cannot hold pico.max_user_share = 0.4"),
+        ("macro.antenna", "36.814", "cannot be simulated with macro.antenna"),
+    ],
+)
+def test_what_it_cannot_model_is_refused(sites, network, field, value, error):
+    with pytest.raises(hetopt.UnsuitableError, match=error):
+        hetopt.offsets(network.with_value(field, value), sites)
+
+
+def test_the_terminal_json_csv_geojson_and_map_agree(cli, tmp_path):
+    names, tiers = [*ODD_NAMES, "007", "-4"], ["$m$", "室分\U000f0001"]
+    rows = [
+        [names[n % 6], tiers[n > 9], f"{-4 + c['x'] / 111:.5f}", c["y"] / 111, band]
+        for n, c in enumerate(CELLS)
+        for band in (800, 1800)
+    ]
+    write(tmp_path / "s.csv", ["name", "tier", "lon", "lat", "band"], rows)
+    status, _, err = cli("sites", "s.csv", "--tier-by=tier", "--realistic", "-o", "n.toml")
+    command = [*err.splitlines()[-2].split()[1:], "--probes=9000"]
+    status, text, err = cli(*command, "--map", "m.png")
+    assert (status, "no installed font can draw" in err, "Glyph" in err) == (0, True, False)
+    printed = json.loads(cli(*command, "--json", "-o", "o.geojson")[1])
+    assert (printed["format"], printed["demand"]) == (1, "near-sites")
+    for key in ("unbiased_utility", "per_tier_utility", "utility", "ceiling"):
+        assert f"{printed[key]['mean']:.3f}"[:-1] in text
+    with open("offsets.csv", encoding="utf-8") as file:
+        table = list(csv.DictReader(file))
+    assert "band" not in table[0]
+    assert table[4]["list_lines"] == "10 11 12 13 14 15"
+    for row in table:
+        name, tier, east, north, _ = rows[int(row["list_lines"].split()[0]) - 2]
+        assert (row["name"], row["tier_listed"]) == ("'" * (name[0] == "=") + name, tier)
+        assert (row["lon"], row["lat"], row["tier"]) == (east, str(north), tier)
+    features = json.loads((tmp_path / "o.geojson").read_text("utf-8"))["features"]
+    assert [(*f["geometry"]["coordinates"], f["properties"]["bias_db"]) for f in features] == [
+        (float(row["lon"]), float(row["lat"]), float(row["bias_db"])) for row in table
+    ]
+    assert sorted(printed["bias_db"]) == sorted(float(row["bias_db"]) for row in table)
+    assert cli(*command, "-o", "s.csv")[0] == cli(*command, "-o", "o.xlsx")[0] == 2
+
+
+def test_a_map_has_a_scale_and_a_legend_beside_the_ground(tmp_path, sites, network):
+    found = hetopt.offsets(network, sites, probes=5000)
+    for figure in (hetopt.plot(found), hetopt.plot(sites)):
+        figure.draw_without_rendering()
+        assert "500 m" in [text.get_text().strip() for text in figure.findobj(Text)]
+        legend = figure.legends[0].get_window_extent()
+        assert not any(legend.overlaps(ax.get_window_extent()) for ax in figure.axes)
+    assert "ceiling" in found._repr_html_()
+    with pytest.raises(hetopt.InputError, match="GeoJSON needs degrees"):
+        found.save(tmp_path / "o.geojson")
