@@ -1,19 +1,31 @@
-"""Write sites.csv, a made-up site list: macros on a rough grid, and small cells in clusters."""
+"""Write sites.csv and demand.csv, both made up: an operator's antennas, and a grid of people."""
 
 import csv
 
 import numpy as np
 
 rng = np.random.default_rng(1)
-grid = np.stack(np.meshgrid(np.arange(10), np.arange(10)), axis=-1).reshape(-1, 2)
-macros = grid + rng.normal(0, 0.2, grid.shape)
-small = rng.uniform(0.5, 8.5, (40, 2)).repeat(6, axis=0) + rng.normal(0, 0.2, (240, 2))
+grid = np.stack(np.meshgrid(np.arange(8), np.arange(6)), axis=-1).reshape(-1, 2)
+macros = grid + rng.normal(0, 0.18, grid.shape)
+centres = rng.uniform([0.8, 0.8], [6.2, 4.2], (9, 2))
+small = centres[:6].repeat(6, axis=0) + rng.normal(0, 0.25, (36, 2))
+
+
+def degrees(east: float, north: float) -> list[str]:
+    return [f"{48 + north / 111.2:.6f}", f"{11 + east / 74.6:.6f}"]
+
 
 with open("sites.csv", "w", newline="") as file:
     writer = csv.writer(file)
-    writer.writerow(["Operator", "Type", "Latitude", "Longitude"])
-    for operator, shift in (("North", 0), ("South", 0.3)):
-        for kind, positions, antennas in (("Rooftop macro", macros, 3), ("Street pico", small, 1)):
-            for east, north in positions + shift:
-                row = [operator, kind, f"{48 + north / 111.2:.6f}", f"{11 + east / 74.6:.6f}"]
-                writer.writerows([row] * antennas)
+    writer.writerow(["Site", "Type", "Latitude", "Longitude", "Height (m)", "Azimuth"])
+    for n, place in enumerate(macros):
+        site, turn = [f"M{n}", "macro", *degrees(*place), rng.integers(20, 40)], rng.integers(120)
+        writer.writerows([*site, turn + step] for step in (0, 120, 240))
+    writer.writerows([f"P{n}", "pico", *degrees(*place), 6, ""] for n, place in enumerate(small))
+
+with open("demand.csv", "w", newline="") as file:
+    writer = csv.writer(file)
+    writer.writerow(["Latitude", "Longitude", "Population"])
+    for place in np.mgrid[-0.5:7.6:0.1, -0.5:5.6:0.1].reshape(2, -1).T:
+        crowds = np.exp(-((place - centres) ** 2).sum(axis=1) / 0.15).sum()
+        writer.writerow([*degrees(*place), round(10 + 200 * crowds)])

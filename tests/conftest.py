@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -10,6 +11,7 @@ from hetopt.cli import main
 
 # The suite's two processes fill two cores, and idle BLAS threads would spin against them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(50_000)  # Pyomo's many small objects otherwise keep the collector busy.
 
 settings.register_profile(
     "seeded",

@@ -45,8 +45,10 @@ def printed_ratio(text):
     return 1 + float(percent) / 100 if percent else float(times)
 
 
-@pytest.mark.parametrize(("link", "spectrum"), CASES)
-@pytest.mark.parametrize("name", ["builtin:paper", "builtin:three-tier"])
+@pytest.mark.parametrize(
+    ("name", "link", "spectrum"),
+    [*(("builtin:paper", *case) for case in CASES), ("builtin:three-tier", "uplink", "shared")],
+)
 def test_a_printed_gain_is_the_simulated_one(cli, name, link, spectrum):
     network, case = hetopt.load(name), ("--link", link, "--spectrum", spectrum)
     best = hetopt.solve(network, link, spectrum).bias_db

@@ -68,6 +68,7 @@ def test_demand_is_placed_by_the_lists_projection(tmp_path):
         ("xy", [40, 2], "d.csv", "no demand lies among the sites"),
         (["lon", "lat"], [1.5, 2], "d.csv", "give their --crs"),
         (["x", "y", "pop 2010", "pop 2020"], [1, 2, 3, 4], "d.csv", "FILE:COLUMN"),
+        ("xyz", [1, 2, ""], "d.csv", "no weight above 0"),
         ("xyz", [1, 2, 3], "d.csv:w", "no column 'w'"),
         ("xy", [1, 2], "near_sites", "takes uniform, near-sites or a file"),
     ],

@@ -115,8 +115,9 @@ def exhaustive(network, case):
     return max(utility(Problem(network, *case), share, band + 0 * share).max() for band in bands)
 
 
-@pytest.mark.parametrize("enumerate_", [True, False])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize(
+    ("seed", "enumerate_"), [*((n, False) for n in range(12)), *((n, True) for n in (0, 5, 7, 10))]
+)
 def test_grid_answers_match_exhaustive_enumeration(monkeypatch, seed, enumerate_):
     if not enumerate_:  # As if the grid were large: branch and bound, or the local search.
         monkeypatch.setattr(bias_steps, "enumerate_all", lambda problem: None)

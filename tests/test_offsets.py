@@ -232,13 +232,13 @@ def test_the_terminal_json_csv_geojson_and_map_agree(cli, tmp_path):
     assert table[4]["list_lines"] == "10 11 12 13 14 15"
     for row in table:
         name, tier, east, north, _ = rows[int(row["list_lines"].split()[0]) - 2]
-        assert (row["name"], row["tier_listed"]) == ("'" * (name[0] == "=") + name, tier)
+        assert (row["name"], row["hetopt_tier"]) == ("'" * (name[0] == "=") + name, tier)
         assert (row["lon"], row["lat"], row["tier"]) == (east, str(north), tier)
     features = json.loads((tmp_path / "o.geojson").read_text("utf-8"))["features"]
     assert [(*f["geometry"]["coordinates"], f["properties"]["bias_db"]) for f in features] == [
         (float(row["lon"]), float(row["lat"]), float(row["bias_db"])) for row in table
     ]
-    assert sorted(printed["bias_db"]) == sorted(float(row["bias_db"]) for row in table)
+    assert printed["bias_db"] == [float(row["bias_db"]) for row in table]
     assert cli(*command, "-o", "s.csv")[0] == cli(*command, "-o", "o.xlsx")[0] == 2
 
 

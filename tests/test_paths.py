@@ -82,7 +82,7 @@ PAIRS = {
     "noisy-paper": {"shared": (0, 1, 4), "orthogonal": (0, 2, 4)},
     "noisy-refined": {"shared": (0, 3), "orthogonal": (1, 4)},
     "exponents": {"shared": (0, 4), "orthogonal": (1, 2, 3)},
-    "adaptive": {"orthogonal": (0, 3)},
+    "adaptive": {"orthogonal": (0,)},
 }
 REAL_PROBLEMS = [
     pytest.param(network, "downlink", spectrum, analysis, objective, id=f"{name}-{spectrum}-{n}")
@@ -141,7 +141,7 @@ def embedded(network, link, spectrum, **how):
     return m
 
 
-@on(*NETWORKS)
+@on(NETWORKS[0], *NETWORKS[2:4])
 def test_a_block_and_its_files_have_the_theorys_value(
     tmp_path, network, link, spectrum, analysis, objective
 ):

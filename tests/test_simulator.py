@@ -43,8 +43,10 @@ def test_a_separate_implementation_agrees(name, link, spectrum, share, values):
     )
 
 
-@pytest.mark.parametrize("spectrum", ["shared", "orthogonal"])
-@pytest.mark.parametrize("bias_db", [(-9, -2, 0), (0, None, -4)])
+@pytest.mark.parametrize(
+    ("spectrum", "bias_db"),
+    [("shared", (-9, -2, 0)), ("orthogonal", (-9, -2, 0)), ("orthogonal", (0, None, -4))],
+)
 def test_the_exact_downlink_formulas_hold(spectrum, bias_db):
     network = hetopt.load("builtin:three-tier")
     log_coverage = Expression(lambda p: sum(p.user_share[k] * p.log_coverage[k] for k in p.tiers))

@@ -112,6 +112,7 @@ FORMS = {
     ),
     "hemispheres": table(["lat", "lat_dir", "lon", "lon_dir"], lambda n, e: [n, "N", -e, "W"]),
     "not minutes": table(["lat", "lon", "lat_min", "lon_min"], lambda n, e: [n, e, 52, -1]),
+    "no hemisphere": table(["lat", "lon", "lat_ref"], lambda n, e: [n, e, "WGS84"]),
     "one column": table(["lat,lon"], lambda n, e: [f"({n}, {e})"]),
     "other order": table(["LngLat"], lambda n, e: [f"{e} {n}"], ","),
     "letters": table(["place"], lambda n, e: [f"{-e:.7f}W {n:.7f}N"]),

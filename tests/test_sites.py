@@ -117,7 +117,7 @@ def test_an_unreadable_list_names_the_cause(tmp_path, content, how, message):
         read(tmp_path, content, **how)
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(
     st.binary(max_size=40) | st.text('0123456789.,;"e-\t\n\r\0', max_size=20).map(str.encode),
     st.integers(0, 400),

@@ -15,7 +15,7 @@ _ESTIMATES = ("unbiased_utility", "per_tier_utility", "utility", "ceiling", "gai
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Offsets:
-    """The arrays have an entry for each cell. `tier` counts the network's tiers.
+    """The arrays have an entry for each cell, in the list's order. `tier` counts the network's.
 
     `users` is a cell's mean number with `bias_db`, whose largest is 0. The utilities are means of
     ln(rate in Mbit/s) on fresh users. No association passes the `ceiling`. `gain` is the utility's

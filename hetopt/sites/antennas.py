@@ -77,9 +77,10 @@ def read_antennas(
 
 
 def cells_of(antennas: Antennas, row: Array, site: Array, km: Array, tier: Array) -> Cells:
-    """A cell for each direction of each site. `row` and `site` pair rows with their sites.
+    """A cell for each direction of each site, in the list's order.
 
-    A cell of several rows, such as one for each band, has their greatest power and height.
+    `row` and `site` pair rows with their sites. A cell of several rows, such as one for each band,
+    has their greatest power and height.
     """
     angles = antennas.azimuth_deg[row]
     directed = np.bincount(site, np.nansum(angles, axis=1)) > 0  # A lone 0 stands for none.
@@ -89,9 +90,10 @@ def cells_of(antennas: Antennas, row: Array, site: Array, km: Array, tier: Array
     angle[~directed[site[pair]]] = np.nan
     order = np.lexsort((row[pair], angle, site[pair]))
     row, site, angle = row[pair[order]], site[pair[order]], angle[order]
-    first = np.flatnonzero(
-        (np.diff(site, prepend=-1) > 0) | (np.diff(angle, prepend=0) > _SAME_DEG)
-    )
+    is_new = (np.diff(site, prepend=-1) > 0) | (np.diff(angle, prepend=0) > _SAME_DEG)
+    cell = is_new.cumsum() - 1
+    order = np.argsort(np.minimum.reduceat(row, np.flatnonzero(is_new))[cell], kind="stable")
+    row, site, angle, first = row[order], site[order], angle[order], np.flatnonzero(is_new[order])
     power, height = (
         np.fmax.reduceat(x[row], first) for x in (antennas.power_dbm, antennas.height_m)
     )

@@ -127,7 +127,9 @@ def _weights(rows: Rows, column: str | None, notes: list[str]) -> Array:
     if grouped and rows.header.delimiter != ";":  # Its commas then separate thousands.
         cells = [cell.replace(",", "") for cell in cells]
     weights = np.array(list(map(notation.number, cells)))
-    if not (usable := (weights >= 0) & (weights < 1e30)).all():
+    if not ((usable := (weights >= 0) & (weights < 1e30)) & (weights > 0)).any():
+        raise InputError(f"the column {shown(names[found[0]])} has no weight above 0; {fix}")
+    if not usable.all():
         first = usable.argmin()
         notes.append(
             f"Points without a weight of 0 or more, left out: {(~usable).sum():,}, such as "

@@ -110,7 +110,6 @@ def from_gdal(path: Path, layer: str | None, encoding: str | None, most: int) ->
 
     try:
         import pyogrio.raw
-        from pyogrio.errors import DataLayerError, DataSourceError
     except ImportError:
         raise InputError(
             'a shapefile or a GeoPackage needs pyogrio; run pip install ".[gis]" in hetopt\'s '
@@ -124,7 +123,8 @@ def from_gdal(path: Path, layer: str | None, encoding: str | None, most: int) ->
             path, layer=one_of(names, layer, "layer"), encoding=encoding, max_features=most + 1
         )
         shapes = shapely.from_wkb(shapes)
-    except (DataSourceError, DataLayerError, UnicodeError, shapely.errors.ShapelyError):
+    # pyogrio's own errors are RuntimeErrors, but a damaged .prj trips it up.
+    except (RuntimeError, UnboundLocalError, UnicodeError, shapely.errors.ShapelyError):
         raise InputError(
             "damaged, or a shapefile without its .shx and .dbf beside it; export it again"
         ) from None

@@ -34,7 +34,7 @@ def require_savable(sites: Sites, path: FilePath) -> Source:
 
 
 def save(sites: Sites, columns: Mapping[str, Sequence[Value]], path: FilePath) -> None:
-    """The rows are in the list's order. A cell of several rows has its first's columns."""
+    """A cell of several rows has its first's columns."""
     source, cells = require_savable(sites, path), sites.layout.listed
     rows, groups = source.rows, [np.unique(g) for g in np.split(cells.rows, cells.first[1:])]
     own = dict(columns)
@@ -44,18 +44,16 @@ def save(sites: Sites, columns: Mapping[str, Sequence[Value]], path: FilePath) -
             **own,
         }
     own["list_lines"] = [" ".join(str(rows.line[n]) for n in group) for group in groups]
-    kept, names, taken = _identifying(source, groups), [], set(own)
-    for n in kept:
-        name = rows.header.names[n] or f"column_{n + 1}"
-        while plain(name) in taken:
-            name += "_listed"
-        names.append(name)
-        taken.add(plain(name))
-    firsts = np.array([group[0] for group in groups])
-    order, names = np.argsort(firsts, kind="stable"), [*names, *own]
+    kept = _identifying(source, groups)
+    # The list's columns keep their names for the join, but bias_db is always the result.
+    names = [rows.header.names[n] or f"column_{n + 1}" for n in kept]
+    names = ["listed_bias_db" if plain(name) == "bias_db" else name for name in names]
+    names = [name + f"_{n + 1}" * (name in names[:n]) for n, name in enumerate(names)]
+    own = {"hetopt_" * (key in map(plain, names)) + key: column for key, column in own.items()}
+    firsts, names = [group[0] for group in groups], [*names, *own]
     table = [
-        [*map(rows.cells(firsts[c]).__getitem__, kept), *(column[c] for column in own.values())]
-        for c in order
+        [*map(rows.cells(first).__getitem__, kept), *values]
+        for first, *values in zip(firsts, *own.values(), strict=True)
     ]
     if Path(path).suffix.lower() == ".csv":
         write_text(path, _csv([names, *table]))
@@ -66,7 +64,7 @@ def save(sites: Sites, columns: Mapping[str, Sequence[Value]], path: FilePath) -
             "geometry": {"type": "Point", "coordinates": [east - 360 * (east > 180), north]},
             "properties": dict(zip(names, row, strict=True)),
         }
-        for row, (east, north) in zip(table, source.places[firsts[order]].tolist(), strict=True)
+        for row, (east, north) in zip(table, source.places[firsts].tolist(), strict=True)
     ]
     lines = ",\n".join(json.dumps(each, ensure_ascii=False, allow_nan=False) for each in features)
     write_text(path, f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n')

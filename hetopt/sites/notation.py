@@ -51,6 +51,7 @@ def angle(cell: str) -> float:
 def combined(degrees: str, minutes: str, seconds: str, side: str) -> float:
     """An angle from its parts. Those after the first may be empty."""
     whole, side = number(degrees), side.strip().upper()
+    side = side if side.isalpha() or len(side) == 1 else ""  # A lat_ref may be "WGS84".
     parts = [number(part) if part.strip() else 0.0 for part in (minutes, seconds)]
     if side not in ("", "N", "S", "E", "W", "NORTH", "SOUTH", "EAST", "WEST"):
         return math.nan

@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -33,7 +34,7 @@ def rows(path: Path, wanted: str | None) -> Iterator[list[Value]]:
                 names = likely or [n for n in names if heads[n]] or names[:1]
             sheet = book.get_sheet_by_name(one_of(names, wanted, "sheet"))
             yield from sheet.iter_rows() if sheet.height else ()
-    except (CalamineError, zipfile.BadZipFile):
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
         raise InputError(
             "an Office document that is damaged, locked or no workbook; save it as .xlsx or CSV"
         ) from None
