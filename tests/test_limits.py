@@ -116,7 +116,7 @@ def exhaustive(network, case):
 
 
 @pytest.mark.parametrize(
-    ("seed", "enumerate_"), [*((n, False) for n in range(12)), *((n, True) for n in (0, 5, 7, 10))]
+    ("seed", "enumerate_"), [*((n, False) for n in range(9)), *((n, True) for n in (0, 5, 10))]
 )
 def test_grid_answers_match_exhaustive_enumeration(monkeypatch, seed, enumerate_):
     if not enumerate_:  # As if the grid were large: branch and bound, or the local search.

@@ -182,6 +182,45 @@ def test_whole_steps_are_the_best_by_enumeration(tmp_path):
     assert values[0] > max(values) - 1e-3 > values[1]
 
 
+@pytest.mark.parametrize("rate", ["adaptive", "fixed"])
+def test_the_simulator_confirms_the_tiers_values_on_a_list_as_listed(
+    cli, tmp_path, sites, network, rate
+):
+    hetopt.save(network := replace(network, rate=rate), "n.toml")
+    found = hetopt.offsets(network, sites, demand=spots(tmp_path), **FEW)
+    command = ["simulate", "n.toml", "--sites=s.csv", "--tier-by=tier", "--demand=d.csv", "--json"]
+    command += ["--link=downlink", "--spectrum=shared", "--users=99", "--as-listed"]
+    for bias, value in (
+        ((0, 0), found.unbiased_utility),
+        (found.per_tier_bias_db, found.per_tier_utility),
+    ):
+        run = json.loads(cli(*command, "--bias-db={},{}".format(*bias))[1])
+        assert agrees(hetopt.Estimate(**run["utility"]), value.mean, value.half_width)
+    assert "their own powers and heights and azimuths" in run["notes"][-1]
+    assert "add --as-listed" in cli(*command[:-1], "--power=none")[2]
+
+
+def test_a_cells_own_power_moves_users_but_not_their_uplink_gains(sites, network):
+    rng, means = np.random.default_rng(0), []
+    tiers = [network.tiers[cell["tier"] == "pico"] for cell in CELLS]
+    power = np.array([c.get("power", t.power_dbm) for c, t in zip(CELLS, tiers, strict=True)])
+    for count in rng.poisson(4 * network.users_per_km2, 400):
+        dbm, _ = plain_town.log_rates(rng, network, CELLS, uniform(rng, count))
+        gain, cell = dbm - power, dbm.argmax(axis=1)
+        own, load = gain[np.arange(count), cell], np.bincount(cell)[cell]
+        sent = np.minimum(-80 - 0.8 * own, 23 - 10 * np.log10(np.maximum(20 / 0.18 / load, 1)))
+        heard = (
+            10 ** ((sent[:, None] + gain) / 10)
+            / load[:, None]
+            * (cell[:, None] != np.arange(len(CELLS)))
+        )
+        sinr = 10 ** ((sent + own) / 10) / (heard.sum(axis=0)[cell] + 10**-10.9 * 0.18)
+        means.append(np.log(20 / load * np.minimum(0.6 * np.log2(1 + sinr), 4.4)))
+    run = hetopt.simulate(network, "uplink", "shared", sites=sites.as_listed())
+    error = np.std(list(map(np.mean, means))) / 20
+    assert agrees(run.utility, np.concatenate(means).mean(), 2 * error)
+
+
 def test_a_seed_gives_one_result_on_any_threads(sites, network):
     one, two, other = (
         hetopt.offsets(network, sites, probes=5000, seed=seed, workers=workers)

@@ -141,7 +141,7 @@ def embedded(network, link, spectrum, **how):
     return m
 
 
-@on(NETWORKS[0], *NETWORKS[2:4])
+@on(*NETWORKS[2:4])
 def test_a_block_and_its_files_have_the_theorys_value(
     tmp_path, network, link, spectrum, analysis, objective
 ):

@@ -241,6 +241,8 @@ def test_a_mast_listed_twice_is_one_site_but_a_street_of_stations_is_not(tmp_pat
     with pytest.warns(hetopt.HetoptWarning, match="merged as one mast: 9"):
         assert read(tmp_path, content).sites == 72
     assert read(tmp_path, content, merge_m=0).sites == 81
+    rows = [[k, str(x + step), str(y)] for x, y in METRES for k, step in (("a", 0), ("b", 5))]
+    assert read(tmp_path, text(rows, ["tier", "x", "y"]), tier_by="tier").sites == 120
 
 
 def test_a_site_that_operators_share_is_kept_for_each(tmp_path):

@@ -143,7 +143,7 @@ def test_poisson_lists_agree_with_the_ordinary_simulator(tmp_path, paper, link):
             for tier in paper.tiers
             for place in rng.uniform(0, 35_000, (rng.poisson(tier.density_per_km2 * 35**2), 2))
         ]
-        sites = read(tmp_path, text(rows, ["tier", "x", "y"]), tier_by="tier")
+        sites = read(tmp_path, text(rows, ["tier", "x", "y"]), tier_by="tier", merge_m=0)
         values.append(hetopt.simulate(paper, **case, sites=sites, snapshots=4).utility.mean)
     error = np.std(values, ddof=1) / np.sqrt(len(values))
     assert error < 0.04

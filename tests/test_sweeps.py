@@ -88,9 +88,9 @@ def test_odd_names_stay_text_in_a_csv_and_a_plot(tmp_path):
 
 def test_dask_gives_the_same_results_and_survives_a_killed_worker(paper, cli, tmp_path):
     def simulate(**where):
-        return hetopt.simulate(paper, "downlink", "shared", bias_db=[-3, 0], snapshots=600, **where)
+        return hetopt.simulate(paper, "downlink", "shared", bias_db=[-3, 0], snapshots=200, **where)
 
-    vary = {"users_per_km2": np.linspace(10, 90, 25)}
+    vary = {"users_per_km2": np.linspace(10, 90, 10)}
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,

@@ -111,8 +111,8 @@ def notes_on(layout: Layout | None) -> tuple[str, ...]:
     """What a result for tiers on a list must say of that list."""
     if layout is None:
         return ()
-    from hetopt.sites.assumed import unused
+    from hetopt.sites.assumed import antennas_used
     from hetopt.sites.demand import remote_users
 
     demand = [f"Users follow the demand {shown(layout.demand_name)}."] * bool(layout.demand)
-    return (*demand, *remote_users(layout), *unused(layout))
+    return (*demand, *remote_users(layout), *antennas_used(layout))

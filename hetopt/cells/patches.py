@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from hetopt.simulation.kernels.link import PER_DB
-from hetopt.simulation.kernels.strongest import FLOOR_DB, WIDTH_DEG
+from hetopt.simulation.kernels.listed_link import FLOOR_DB, WIDTH_DEG
 from hetopt.support.types import Array
 
 NEAR = 512

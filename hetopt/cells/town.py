@@ -1,17 +1,15 @@
 """A list's cells with their radio links, and probes that stand for its users."""
 
-import math
-
 import numpy as np
 
 from hetopt.cells.patches import NEAR, Patches
 from hetopt.network import Network, radio
 from hetopt.network.layout import Layout
-from hetopt.network.model import USER_HEIGHT_M
 from hetopt.simulation.kernels import link
 from hetopt.simulation.kernels.link import PER_DB
 from hetopt.simulation.kernels.soft_choice import Candidates
-from hetopt.simulation.kernels.strongest import CELL, Probes, Rate, strongest
+from hetopt.simulation.kernels.strongest import Probes, Rate, strongest
+from hetopt.simulation.listed_cells import cell_table, places, tier_of
 from hetopt.simulation.real_links import padded, starts
 from hetopt.support.types import Array
 
@@ -23,9 +21,9 @@ class Town:
 
     def __init__(self, network: Network, layout: Layout, seed: int, near: int = NEAR) -> None:
         self.network, self.layout, self._seed = network, layout, seed
-        self.tier = np.array([network.names.index(k) for k in layout.stations])[layout.listed.tier]
+        self.tier = tier_of(network, layout)
         self.users = network.users_per_km2 * layout.area_km2
-        self._cells = self._table()
+        self._cells = cell_table(network, layout)
         self._patches = Patches(self._cells, near)
         efficiency, ceiling = radio.efficiency_and_ceiling(network, "downlink")
         self._rate = Rate(network.rate == "adaptive", efficiency, min(ceiling, 100 * efficiency))
@@ -76,42 +74,6 @@ class Town:
 
     def _level(self, milliwatts: Array) -> Array:
         return np.log2(milliwatts + self._noise + 1e-300).astype(np.float32)
-
-    def _table(self) -> Array:
-        """What the list does not tell of a cell is its tier's."""
-        network, listed, cells = self.network, self.layout.listed, np.zeros(len(self), CELL)
-
-        def usual(key: str) -> Array:
-            return network.column(key)[self.tier]
-
-        fed = listed.power_dbm - listed.radiated * usual("antenna_gain_dbi")
-        power = np.where(np.isnan(fed), usual("power_dbm"), fed)
-        height = np.where(np.isnan(listed.height_m), usual("height_m"), listed.height_m)
-        _, site = np.unique(listed.km @ [1, 1j], return_inverse=True)
-        azimuth, target = np.radians(listed.azimuth_deg), usual("target_sir_linear")
-        bits = 1 if network.rate == "adaptive" else np.log2(1 + target)
-        cells["x"], cells["y"] = listed.km.T
-        cells["level"] = PER_DB * (power + radio.gain_db(network)[self.tier])
-        cells["slope"] = usual("path_loss_exponent") / 2
-        cells["rise"] = ((height - USER_HEIGHT_M) / 1000) ** 2 + 1e-14
-        cells["shadowing"] = PER_DB * usual("shadowing_db")
-        cells["key"] = link.keys(np.random.default_rng(self._seed), len(self))[site]
-        cells["east"], cells["north"] = np.nan_to_num([np.sin(azimuth), np.cos(azimuth)])
-        cells["target"], cells["peak"] = target, math.log(network.bandwidth_mhz) + np.log(bits)
-        return cells
-
-
-def places(network: Network, layout: Layout, rng: np.random.Generator, count: int) -> Array:
-    """The hot spots' users are around their tiers' sites, and the rest follow the demand."""
-    shares = network.column("hotspot_user_share")
-    *hot, rest = rng.multinomial(count, [*shares / max(shares.sum(), 1), 0])
-    parts = [layout.users(rng, rest, even=True)]
-    for tier, number in zip(network.tiers, hot, strict=True):
-        area, turn = rng.random((2, number))
-        step = tier.hotspot_radius_m / 1000 * np.sqrt(area) * np.exp(2j * np.pi * turn)
-        around = rng.choice(layout.stations[tier.name], number)
-        parts.append(around + np.column_stack((step.real, step.imag)))
-    return np.concatenate(parts)
 
 
 def _rows(table: Array, kind: type = np.float32) -> Array:

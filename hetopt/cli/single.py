@@ -42,8 +42,7 @@ def init(file: str, source: str) -> None:
 @click.option(
     "--plot", metavar="FILE.png", help="Draw users' SINR, rate and load, before and after."
 )
-@sites.demand("uniform")
-@sites.reading
+@sites.on_sites
 def solve(
     file: str,
     encoding: str | None,
@@ -149,8 +148,7 @@ def _refuse_bad_options(chosen: dict[str, Value]) -> None:
 @options.scheduler
 @options.as_json
 @click.option("--sites", "site_list", metavar="LIST", help="Simulate on these real sites.")
-@sites.demand("uniform")
-@sites.reading
+@sites.on_sites
 def simulate(
     file: str,
     encoding: str | None,

@@ -62,14 +62,28 @@ def demand(default: str) -> options.Decorator:
     )
 
 
+on_sites = options.together(
+    demand("uniform"),
+    click.option(
+        "--as-listed", is_flag=True, help="With the list's own antennas, and no stations around it."
+    ),
+    reading,
+    _antennas,
+)
+
+
 def read(path: str | None, encoding: str | None, chosen: dict[str, Value]) -> Value:
     """The list at `path`, if there is one. Its options are taken out of `chosen`."""
-    how = {key: chosen.pop(key) for key in (*_READING, *_ANTENNAS, "demand") if key in chosen}
+    keys = (*_READING, *_ANTENNAS, "demand", "as_listed")
+    how = {key: chosen.pop(key) for key in keys if key in chosen}
     if path is None:
         for flag in _typed(how, how):
             if flag != "--demand=uniform":
                 raise InputError(f"{flag.partition('=')[0]} applies to a site list; add --sites")
         return None
+    as_listed = how.pop("as_listed", None)
+    for flag in _typed(how, _ANTENNAS) if as_listed is False else ():
+        raise InputError(f"{flag.partition('=')[0]} applies to a list as listed; add --as-listed")
     where: dict[str, list[str]] = {}
     for text in how.pop("where"):
         column, equals, value = text.partition("=")
@@ -83,6 +97,7 @@ def read(path: str | None, encoding: str | None, chosen: dict[str, Value]) -> Va
     how |= {key: options.numbers(f"--{key}", how[key]) for key in ("box", "circle")}
     users, how = how.pop("demand", None), {k: v for k, v in how.items() if v is not None}
     listed = hetopt.read_sites(path, where=where, tiers=tiers, encoding=encoding, **how)
+    listed = listed.as_listed() if as_listed else listed
     if users is None:
         return listed
     from hetopt.sites.demand import with_demand
@@ -219,13 +234,13 @@ def offsets(
         require_savable(listed, output)
     with naming(file):
         found = plan(network, listed, **chosen)
-    if as_json:
-        show_json(found.to_dict())
-    else:
-        show(site_reports.offsets(file, found))
     if output is not None:
         found.save(output)
         say(f"Wrote {output}")
     if map_file is not None:
         hetopt.plot(found, map_file)
         say(f"Wrote {map_file}")
+    if as_json:
+        show_json(found.to_dict())
+    else:
+        show(site_reports.offsets(file, found))

@@ -51,7 +51,7 @@ class Layout:
     """Each tier's stations as rows of (x, y) in km, and the convex hull around them.
 
     Each row (a, b, c) of `edges` is a side of the hull: a·x + b·y + c is the distance outside it.
-    Without a `demand`, users are uniform.
+    Without a `demand`, users are uniform. `as_listed` has the simulator take the `cells`.
     """
 
     stations: Mapping[str, Array]
@@ -60,6 +60,7 @@ class Layout:
     area_km2: float
     cells: Cells | None = None
     demand: Demand | None = None
+    as_listed: bool = False
 
     @classmethod
     def around(

@@ -14,6 +14,7 @@ from hetopt.simulation.kernels.downlink import downlink
 from hetopt.simulation.kernels.far import far_table
 from hetopt.simulation.kernels.link import PER_DB
 from hetopt.simulation.kernels.uplink import fill_cells, uplink
+from hetopt.simulation.listed import Listed, ListedLinks
 from hetopt.simulation.policy import Policy, cell_weights
 from hetopt.simulation.real_links import RealLinks
 from hetopt.simulation.users import Users
@@ -38,7 +39,7 @@ Drawn = Foreign  # a `Snapshot` of the ideal model, or else `Surveyed`
 class Engine:
     """One case of one network. A batch, its unit of work, is one pair of snapshots."""
 
-    window: Window | World
+    window: Window | World | Listed
     link: Link
     spectrum: Spectrum
     seed: int
@@ -65,6 +66,8 @@ class Engine:
         """None for the ideal model, which has faster kernels of its own."""
         if isinstance(self.window, World):
             return WorldLinks(self.window, self.link, self.spectrum)
+        if isinstance(self.window, Listed):
+            return ListedLinks(self.window, self.link, self.spectrum)
         return None if self.window.ideal else WindowLinks(self.window, self.link, self.spectrum)
 
     @property
@@ -97,6 +100,7 @@ class Engine:
             efficiency, _ = radio.efficiency_and_ceiling(network, self.link)
             bits = efficiency / math.log(2) * np.log1p(more[0])
             log_rate = log_rate + np.log(np.minimum(bits / self._most_bits, 1))
+        network = self.window.on_average if isinstance(self.window, Listed) else network
         crowd = (
             network.users_per_km2 / network.column("density_per_km2") / network.column("sectors")
         )

@@ -68,14 +68,19 @@ class RealLinks(ABC):
     ) -> tuple[Array, Array]:
         """τI/S and −ln C of each probe, without noise. `level` is that of its S/τ."""
 
+    def _bare(self, joined: Joined) -> Joined:
+        """With gains alone, where a survey's hold a part of a cell's power."""
+        return joined
+
     def probe(self, seen: Surveyed, policy: Policy) -> Probed:
         offset = (self._power + PER_DB * policy.bias_db).astype(np.float32)
         users, probes = (_joined(heard, offset) for heard in (seen.users, seen.probes))
         crowd = np.bincount(users.station, minlength=seen.cells)
         load = crowd.take(probes.station) + 1
+        heard, users, probes = probes.gain, self._bare(users), self._bare(probes)
         if self._link == "downlink":
             figures = [self._network.user_noise_figure_db] * len(offset)
-            signal, mhz = probes.gain + self._power.take(probes.tier), self._network.bandwidth_mhz
+            signal, mhz = heard + self._power.take(probes.tier), self._network.bandwidth_mhz
             interference, loss = (x.take(probes.place) for x in seen.probes[2:])
         else:
             has_noise = self._network.p0_dbm is not None

@@ -75,7 +75,7 @@ class Window:
         ample = ample if ideal else ample * _WITH_REAL_LINKS
         default = max(_SPARSEST / density.min(), ample, spanned)
         if layout is not None:
-            _match(network, layout)
+            require_matching(network, layout)
             self._sites = [layout.stations[name] for name in network.names]
             everything = np.concatenate(self._sites)
             self._middle = (everything.min(axis=0) + everything.max(axis=0)) / 2
@@ -230,7 +230,7 @@ class Window:
         return merged, np.array([len(tier) for tier in tiers])
 
 
-def _match(network: Network, layout: Layout) -> None:
+def require_matching(network: Network, layout: Layout) -> None:
     layout.require_tiers(network.names)
     if sum(map(len, layout.stations.values())) > MAX_SITES:
         raise InputError(f"too large to simulate: over {MAX_SITES:,} sites; filter the list")

@@ -54,12 +54,14 @@ def provenance(layout: Layout, taken: Mapping[str, str]) -> dict[str, str]:
     return said
 
 
-def unused(layout: Layout) -> list[str]:
+def antennas_used(layout: Layout) -> list[str]:
+    """Whether a simulation of tiers takes what the list knows of its antennas."""
     cells = layout.listed
     given = {"powers": cells.power_dbm, "heights": cells.height_m, "azimuths": cells.azimuth_deg}
     known = " and ".join(key for key, values in given.items() if np.isfinite(values).any())
-    said = f"Each site here has its tier's keys. The list's own {known} count in `hetopt offsets`."
-    return [said] * bool(known)
+    if layout.as_listed:
+        return [f"Only the listed cells transmit{f', with their own {known}' * bool(known)}."]
+    return [f"Each site has its tier's keys; --as-listed takes the list's {known}."] * bool(known)
 
 
 def network_for(

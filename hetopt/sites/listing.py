@@ -1,8 +1,8 @@
 """A site list: its distinct sites by tier, their area, and the network that they suggest."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 from hetopt.network import Network
 from hetopt.network.layout import Layout
@@ -72,6 +72,13 @@ class Sites:
         losses, shadowing, noise and an adaptive rate, and the list's median powers and heights.
         """
         return network_for(self.layout, users_per_km2, power_dbm or {}, realistic)
+
+    def as_listed(self) -> Self:
+        """These sites, to be simulated as `offsets` takes them.
+
+        That is with the list's powers, heights and azimuths, and with no stations around them.
+        """
+        return replace(self, layout=replace(self.layout, as_listed=True))
 
     def to_dict(self) -> dict[str, Value]:
         keys = ("rows", "sites", "area_km2", "filtered_rows", "unusable_rows", "units")

@@ -51,14 +51,16 @@ def gather_cells(rows: Rows, places: Array, usable: Array) -> list[str]:
     return notes
 
 
-def masts(km: Array, within_m: float) -> Array:
-    """A number for each position, in their order, which those of one mast share."""
+def masts(km: Array, tier: Array, within_m: float) -> Array:
+    """A number for each position, in their order, which those of one mast and tier share."""
     own = np.arange(len(km))
     if not within_m or len(km) < 2:
         return own
-    tree, reach = KDTree(km, balanced_tree=False), within_m / 1000
-    close = np.flatnonzero(tree.query(km, [2], distance_upper_bound=reach)[1][:, 0] < len(km))
-    _, near = tree.query(km[close], _NEIGHBOURS, distance_upper_bound=reach)
+    reach = within_m / 1000
+    apart = np.column_stack((km, 2 * reach * tier))
+    tree = KDTree(apart, balanced_tree=False)
+    close = np.flatnonzero(tree.query(apart, [2], distance_upper_bound=reach)[1][:, 0] < len(km))
+    _, near = tree.query(apart[close], _NEIGHBOURS, distance_upper_bound=reach)
     row, column = np.nonzero(near < len(km))
     links = coo_array((np.ones(len(row)), (close[row], near[row, column])), (len(km),) * 2)
     _, group = csgraph.connected_components(links, directed=False)

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -72,7 +72,7 @@ def read_sites(
         lon_lat: Or one that holds them the other way round.
         crs: The projection of `x` and `y`, such as "EPSG:27700".
         layer: The sheet, the layer or the archive's member, if there are several.
-        merge_m: Positions within this many metres are one mast.
+        merge_m: Positions of one tier within this many metres are one mast.
         drop_outliers: Leave out detached clusters and far-off sites, in place of a warning.
         box: Keeps the sites within (west, south, east, north): in degrees, or on a plane without
             `crs` in its units.
@@ -112,7 +112,7 @@ def read_sites(
         choose_kind(rows, units, crs)
         rows.read(kept, tier_by, lru_cache(4096)(sorter.tier_of))
         points = points_of(rows, units, crs)
-        masts, outlying = _selected(rows, points, crop, within_m, drop_outliers)
+        masts, outlying = _selected(rows, points, sorter, crop, within_m, drop_outliers)
         antennas = read_antennas(rows, power, height, azimuth)
         sites = _sites(rows, points, crs, masts, outlying, sorter, antennas)
     for note in sites.notes:
@@ -130,7 +130,7 @@ class _Masts(NamedTuple):
     positions: int
 
 
-def _masts(points: Points, row: Array, within_m: float) -> _Masts:
+def _masts(rows: Rows, points: Points, sorter: Sorter, within_m: float, row: Array) -> _Masts:
     distinct, position = np.unique(np.round(points.places[row], 8) @ [1, 1j], return_inverse=True)
     places = np.column_stack((distinct.real, distinct.imag))
     if not len(places):
@@ -138,7 +138,8 @@ def _masts(points: Points, row: Array, within_m: float) -> _Masts:
     plane = Plane.around(places, points.units)
     if not np.isfinite(km := plane.km(places)).all():
         raise InputError("the sites lie on opposite sides of the Earth; keep one region's")
-    mast = merging.masts(km, within_m)
+    tier, _ = sorter.commonest(position, np.array(rows.tier)[row])
+    mast = merging.masts(km, tier, within_m)
     km = merging.means(km, mast)
     if geometry.area(km) <= 1e-9 * np.ptp(km, axis=0).max() ** 2 + 1e-12:
         raise InputError(f"its {len(km)} sites span no area; it needs three that are not in line")
@@ -146,7 +147,7 @@ def _masts(points: Points, row: Array, within_m: float) -> _Masts:
 
 
 def _selected(
-    rows: Rows, points: Points, crop: Crop, within_m: float, drop: bool
+    rows: Rows, points: Points, sorter: Sorter, crop: Crop, within_m: float, drop: bool
 ) -> tuple[_Masts, Array]:
     """The sites that are wanted, and the outlying rows. It adds to the points' notes."""
     notes = points.notes
@@ -154,7 +155,8 @@ def _selected(
         notes.append(f"Rows that list a wanted value among others, kept: {rows.shared:,}.")
     notes += merging.gather_cells(rows, points.places, points.usable)
     row = np.flatnonzero(points.usable)
-    masts = _masts(points, row[crop.holds(points.places[row], points.units)], within_m)
+    masts_of = partial(_masts, rows, points, sorter, within_m)
+    masts = masts_of(row[crop.holds(points.places[row], points.units)])
     outlying = masts.row[(apart := detached(masts.km))[masts.site]]
     if apart.any():
         whole, rest = geometry.area(masts.km), geometry.area(masts.km[~apart])
@@ -172,7 +174,7 @@ def _selected(
             "Leave them out with --drop-outliers."
         )
     if apart.any() and drop:
-        masts = _masts(points, np.setdiff1d(masts.row, outlying), within_m)
+        masts = masts_of(np.setdiff1d(masts.row, outlying))
     if merged := masts.positions - len(masts.km):
         notes.append(
             f"Positions within {within_m:g} m of another, merged as one mast: {merged:,}. "

@@ -14,6 +14,7 @@ from hetopt.objectives import Objective
 from hetopt.problem import Problem
 from hetopt.simulation.coupled import CoupledEngine
 from hetopt.simulation.engine import SEARCH, Engine
+from hetopt.simulation.listed import Listed
 from hetopt.simulation.policy import Policy
 from hetopt.simulation.required import Required
 from hetopt.simulation.search import Space
@@ -44,13 +45,17 @@ def engine_for(
         return CoupledEngine(
             down.window, link, problem.spectrum, down.seed, down, up, problem.uplink_weight
         )
-    window: Window | World
-    if not (field := radio.scenario_field(network)):
-        window = Window(network, link, window_km2, layout, in_detail)
-    elif layout is None:
-        window = World(network, link, window_km2)
-    else:
+    window: Window | World | Listed
+    if (field := radio.scenario_field(network)) and layout is not None:
         raise UnsuitableError(f"a site list cannot be simulated with {field}; remove one of them")
+    if field:
+        window = World(network, link, window_km2)
+    elif layout is None or not layout.as_listed:
+        window = Window(network, link, window_km2, layout, in_detail)
+    elif window_km2 is None:
+        window = Listed(network, link, layout)
+    else:
+        raise UnsuitableError("a list as listed has its own area; leave window_km2 out")
     for sentence in beyond_validity(network):
         warnings.warn(sentence, HetoptWarning, stacklevel=3)
     return Engine(window, problem.link, problem.spectrum, whole("seed", seed, 0))

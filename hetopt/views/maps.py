@@ -52,7 +52,7 @@ def draw_cells(
             tier = np.argmax((network.column("power_dbm") + bias_db)[:, None] - loss, axis=0)
             index = np.array([i for _, i in nearest])[tier, np.arange(len(tier))]
             _paint(ax, layout, tints[tier], index * len(stations) + tier, outside, 0.35)
-            _stations(ax, stations)
+            _stations(ax, {k: p[layout.depth(p) > -1e-9] for k, p in stations.items()})
             ax.set_title(plots.as_typed(title), fontsize="medium")
         _frame(axes, layout)
     return axes[0, 0].figure
@@ -100,7 +100,7 @@ def _users_per_km2(found: "Offsets") -> Array:
     """At each pixel, from a smoothed sample."""
     from scipy import ndimage
 
-    from hetopt.cells.town import places
+    from hetopt.simulation.listed_cells import places
 
     layout = found.sites.layout
     if layout.demand is None and not found.network.column("hotspot_user_share").any():

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetopt.network.standards import PATTERNS
 from hetopt.simulation.kernels.jit import helper, kernel
 from hetopt.simulation.kernels.lanes import (
     WIDTH,
@@ -22,27 +21,8 @@ from hetopt.simulation.kernels.lanes import (
     spread,
     store,
 )
-from hetopt.simulation.kernels.link import PER_DB, normal
-from hetopt.simulation.kernels.scenario_link import degrees
+from hetopt.simulation.kernels.listed_link import received
 from hetopt.support.types import Array, Foreign
-
-# A record for each cell. `level` is that of its power at 1 km, `peak` the ln of its rate on a
-# perfect link, and `east` and `north` its direction, or both 0.
-_FIELDS = (
-    "x",
-    "y",
-    "level",
-    "slope",
-    "rise",
-    "shadowing",
-    "key",
-    "east",
-    "north",
-    "target",
-    "peak",
-)
-CELL = np.dtype([(name, np.float32) for name in _FIELDS])
-WIDTH_DEG, FLOOR_DB = PATTERNS["36.814"].width_deg, PATTERNS["36.814"].floor_db
 
 _LN2 = math.log(2)
 
@@ -82,7 +62,7 @@ def strongest(
             x, y, key = load(probes.x, i), load(probes.y, i), load(probes.key, i)
             top, best = spread(-1e30), spread(0)
             for c in range(count):
-                level = _level(cells[near[c]], x, y, key)
+                level = received(cells[near[c]], x, y, key)
                 store(levels, WIDTH * c, level)
                 best, top = if_less(top, level, near[c], best), most(top, level)
             # Powers are over the strongest's, which is kept out of the sum against cancellation.
@@ -120,18 +100,6 @@ def strongest(
                     store(found[table, k], i, load(ranked[table], WIDTH * k))
                 store(found[3, k], i, load(own[1], 0) + log)
     return found
-
-
-@helper
-def _level(cell: Foreign, x: Foreign, y: Foreign, key: Foreign) -> Foreign:
-    dx, dy = x - cell.x, y - cell.y
-    # The simulator's rough logarithm would put an error of 0.001 into a ceiling.
-    level = cell.level - cell.slope * log2(dx * dx + dy * dy + cell.rise)
-    level = level + cell.shadowing * normal(key, cell.key)
-    if cell.east == 0 and cell.north == 0:
-        return level
-    off = degrees(dx * cell.east + dy * cell.north, dx * cell.north - dy * cell.east)
-    return level - least(off * off * (12 / WIDTH_DEG**2), FLOOR_DB) * PER_DB
 
 
 @helper
