@@ -27,7 +27,9 @@ def measure(rows: int) -> tuple[float, float]:
             for n, (north, east) in enumerate(points):
                 kind = "pico" if n % 3 else "macro"
                 file.write(f"{n},North,Site at {n} High Street,{kind},{north:.7f},{east:.7f}\n")
-        with subprocess.Popen([sys.executable, "-c", READ, path], stdout=subprocess.PIPE) as child:
+        with subprocess.Popen(
+            [sys.executable, "-Wignore", "-c", READ, path], stdout=subprocess.PIPE
+        ) as child:
             seconds = float(child.stdout.read())
             return seconds, os.wait4(child.pid, 0)[2].ru_maxrss / 1024
 

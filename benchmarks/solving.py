@@ -37,8 +37,8 @@ def sweeps() -> None:
 
 def districts() -> None:
     example = runpy.run_path(str(Path(__file__).parent.parent / "examples/small_cell_budget.py"))
-    few, many = (seconds(lambda n=n: example["plan"](example["districts"](n))) for n in (10, 100))
-    print(f"100 districts: {many:.2f} s, {many / few:.1f}× the time of 10")
+    few, many = (seconds(lambda n=n: example["plan"](example["districts"](n))) for n in (10, 20))
+    print(f"20 districts: {many:.2f} s, {many / few:.1f}× the time of 10")
 
 
 def many_tiers() -> None:
