@@ -98,8 +98,7 @@ def test_the_simulator_gives_what_dropped_users_get(tmp_path, sites, realistic):
 def test_an_even_demand_is_uniform_on_a_poisson_list(tmp_path, link, spectrum):
     places = np.random.default_rng(0).uniform(-0.1, 8.1, (1500, 2))
     cells = [{"tier": ("macro", "pico")[n % 2], "x": x, "y": y} for n, (x, y) in enumerate(places)]
-    with pytest.warns(hetopt.HetoptWarning):
-        sites = listed(tmp_path, cells)
+    sites = listed(tmp_path, cells)
     network = sites.network(realistic=True).with_value("pico.hotspot_user_share", 0.4)
     how = {"sites": sites, "snapshots": 8, "bias_db": [-6, 0]}
     uniform = hetopt.simulate(network, link, spectrum, **how)

@@ -86,4 +86,4 @@ def offsets(source: str, found: "Offsets") -> Iterator[str]:
 
 
 def _percent(difference: float) -> str:
-    return f"{math.expm1(difference):+.1%}" if difference < 7 else "over 1,000 times"
+    return f"{math.expm1(difference):+z.1%}" if difference < 7 else "over 1,000 times"
