@@ -36,10 +36,15 @@ def price(users: Array) -> Array:
     return np.add(*_terms(users))
 
 
+@cache
+def _price_table() -> tuple[Array, Array]:
+    users = np.exp(np.linspace(-16, 70, 20_000))
+    return price(users), users
+
+
 def users_at(prices: Array) -> Array:
     """The x that maximises price · x − ψ(x)."""
-    users = np.exp(np.linspace(-16, 70, 20_000))
-    return np.interp(prices, price(users), users, left=0)
+    return np.interp(prices, *_price_table(), left=0)
 
 
 def profit(prices: Array) -> Array:

@@ -109,9 +109,13 @@ class Fitting:
         users = self._town.users
         return float(sums[-2] - crowding.loss(users * sums[:-2]).sum() / users)
 
+    def _as_ranked(self, bias_db: Array) -> float:
+        """The utility where each probe takes the best of its present candidates."""
+        return self._value(self._mean(soft_sums, bias_db, _HARD))
+
     def _utility(self, bias_db: Array) -> float:
         self._rank(self._town.by_power, np.arange(len(bias_db)), bias_db)
-        return self._value(self._mean(soft_sums, bias_db, _HARD))
+        return self._as_ranked(bias_db)
 
     def _smooth_utility(self, group: Array) -> _Smooth:
         def utility(bias: Array, softness: float) -> tuple[float, Array]:
@@ -133,7 +137,7 @@ class Fitting:
             return (least + step * np.round((bias - least) / step)).clip(-widest / 2, widest / 2)
 
         def value(bias: Array) -> float:
-            return self._value(self._mean(soft_sums, bias[group], _HARD))
+            return self._as_ranked(bias[group])
 
         # Only differences matter, so the grid may lie wherever rounding costs least.
         shifted = ((bias + shift).clip(low, high) for shift in step * np.arange(-4, 4) / 8)
@@ -149,12 +153,12 @@ class Fitting:
 
     def _polished(self, bias: Array, group: Array, moves: Sequence[float], widest: float) -> Array:
         """Move one bias at a time. Where demand is in lumps, no soft choice finds their places."""
-        most = self._value(self._mean(soft_sums, bias[group], _HARD))
+        most = self._as_ranked(bias[group])
         for _ in range(_MOST_REPEATS):
             before = most
             for move, way in itertools.product(moves, (*np.eye(len(bias)), *-np.eye(len(bias)))):
                 if np.ptp(tried := bias + move * way) <= widest + 1e-9:
-                    value = self._value(self._mean(soft_sums, tried[group], _HARD))
+                    value = self._as_ranked(tried[group])
                     bias, most = (tried, value) if value > most + 1e-5 else (bias, most)
             if most - before < _WORTH:
                 break

@@ -88,9 +88,8 @@ def _require_suitable(network: Network, sites: Sites, allowed: Allowed) -> None:
 
 
 def _notes(network: Network, sites: Sites) -> Iterator[str]:
-    for tier in network.tiers:
-        if not 0.8 < tier.density_per_km2 / (listed := sites.density_per_km2[tier.name]) < 1.25:
-            yield (
-                f"Tier {shown(tier.name)}: the list's {listed:.4g} sites per km² take the place of "
-                f"density_per_km2 = {tier.density_per_km2:.4g}. Check that users_per_km2 suits it."
-            )
+    for tier, listed in sites.layout.other_densities(network.tiers):
+        yield (
+            f"Tier {shown(tier.name)}: the list's {listed:.4g} sites per km² take the place of "
+            f"density_per_km2 = {tier.density_per_km2:.4g}. Check that users_per_km2 suits it."
+        )

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hetopt.errors import InputError
+from hetopt.network.model import Tier
 from hetopt.support.types import Array
 from hetopt.support.validation import shown
 
@@ -81,6 +82,15 @@ class Layout:
     @property
     def demand_name(self) -> str:
         return UNIFORM if self.demand is None else self.demand.name
+
+    @property
+    def density_per_km2(self) -> dict[str, float]:
+        return {name: len(points) / self.area_km2 for name, points in self.stations.items()}
+
+    def other_densities(self, tiers: Sequence[Tier]) -> list[tuple[Tier, float]]:
+        """The tiers whose densities are not about the list's, each with the list's."""
+        pairs = ((tier, self.density_per_km2[tier.name]) for tier in tiers)
+        return [(t, listed) for t, listed in pairs if not 0.8 < t.density_per_km2 / listed < 1.25]
 
     def require_tiers(self, names: Sequence[str]) -> None:
         if set(self.stations) != set(names):

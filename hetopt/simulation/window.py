@@ -234,10 +234,8 @@ def require_matching(network: Network, layout: Layout) -> None:
     layout.require_tiers(network.names)
     if sum(map(len, layout.stations.values())) > MAX_SITES:
         raise InputError(f"too large to simulate: over {MAX_SITES:,} sites; filter the list")
-    for tier in network.tiers:
-        listed = len(layout.stations[tier.name]) / layout.area_km2
-        if not 0.8 < tier.density_per_km2 / listed < 1.25:
-            raise InputError(
-                f"tier {shown(tier.name)}: density_per_km2 is {tier.density_per_km2:.4g} but the "
-                f"site list has {listed:.4g}; use that, or the filters that gave your density"
-            )
+    for tier, listed in layout.other_densities(network.tiers):
+        raise InputError(
+            f"tier {shown(tier.name)}: density_per_km2 is {tier.density_per_km2:.4g} but the "
+            f"site list has {listed:.4g}; use that, or the filters that gave your density"
+        )

@@ -67,7 +67,7 @@ def antennas_used(layout: Layout) -> list[str]:
 def network_for(
     layout: Layout, users_per_km2: float | None, power_dbm: Mapping[str, float], realistic: bool
 ) -> Network:
-    density = {name: len(points) / layout.area_km2 for name, points in layout.stations.items()}
+    density = layout.density_per_km2
     for name in power_dbm:
         choice("tier", name, density)
     tiers = []

@@ -107,8 +107,8 @@ def _read(
 
 
 def _weights(rows: Rows, column: str | None, notes: list[str]) -> Array:
-    names = rows.header.names
-    others = [n for n, name in enumerate(names) if name and n not in rows.coordinate_columns]
+    names, coordinates = rows.header.names, rows.coordinate_columns
+    others = [n for n, name in enumerate(names) if name and n not in coordinates]
     tests = (
         [n for n in others if any(re.fullmatch(word, part) for part in words(names[n]))]
         for word in _WEIGHTS

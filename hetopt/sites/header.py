@@ -139,7 +139,8 @@ def find_header(lines: Sequence[str], named: dict[str, str]) -> Header:
             "that names them, such as latitude,longitude"
         )
     for role, name in named.items():
-        if first.column(name) >= 0 and "_" in role:
+        first.column(name)  # This refuses a name that is not there.
+        if "_" in role:
             raise InputError(f"the column {shown(name)} holds no points, such as 52.21, 0.12")
     raise InputError(f"found no coordinate columns among {shown(first.names)}; {_NAME_THEM}")
 
@@ -166,7 +167,7 @@ def _in_one_column(
     role, wanted = next(iter(named.items()), ("", ""))
     alone = Header(0, "\t", [lines[0].strip().strip('"')], {})
     widest = sorted(readings, key=lambda header: -len(header.names))[:8]
-    for header in sorted([*widest, alone], key=lambda header: header is alone):
+    for header in (*widest, alone):
         rows = csv.reader(lines[header.line + 1 :], delimiter=header.delimiter)
         whole = [row for row in rows if len(row) == len(header.names)][:10]
         found = {

@@ -1,7 +1,5 @@
 """Writing a value for each cell beside the columns that join it back to the user's list."""
 
-import csv
-import io
 import json
 import re
 from collections.abc import Mapping, Sequence
@@ -12,7 +10,7 @@ import numpy as np
 from hetopt.errors import InputError
 from hetopt.sites.header import plain, words
 from hetopt.sites.listing import Sites, Source
-from hetopt.support.files import FilePath, inert, require_writable, write_text
+from hetopt.support.files import FilePath, inert, require_writable, write_csv, write_text
 from hetopt.support.types import Array, Value
 
 _NAMES = re.compile(r"id|ids?$|ref$|name|code|^(site|cell|enb|eci|cgi|operator)")
@@ -56,7 +54,7 @@ def save(sites: Sites, columns: Mapping[str, Sequence[Value]], path: FilePath) -
         for first, *values in zip(firsts, *own.values(), strict=True)
     ]
     if Path(path).suffix.lower() == ".csv":
-        write_text(path, _csv([names, *table]))
+        write_csv(path, (map(_written, row) for row in (names, *table)))
         return
     features = [
         {
@@ -84,10 +82,5 @@ def _identifying(source: Source, groups: Sequence[Array]) -> list[int]:
     ]
 
 
-def _csv(rows: Sequence[Sequence[Value]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        [c if isinstance(c, str) and _COORDINATE.fullmatch(c) else inert(c) for c in row]
-        for row in rows
-    )
-    return text.getvalue()
+def _written(cell: Value) -> Value:
+    return cell if isinstance(cell, str) and _COORDINATE.fullmatch(cell) else inert(cell)

@@ -56,7 +56,7 @@ class Sites:
 
     @property
     def density_per_km2(self) -> dict[str, float]:
-        return {name: len(points) / self.area_km2 for name, points in self.positions_km.items()}
+        return self.layout.density_per_km2
 
     def network(
         self,

@@ -1,12 +1,10 @@
 """Tables of results, and their CSV files."""
 
-import csv
-import io
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from typing import TextIO
 
 from hetopt.errors import InputError
@@ -14,7 +12,7 @@ from hetopt.network.model import NETWORK_NUMBERS, TIER_NUMBERS, Limits
 from hetopt.simulation.estimate import Estimate
 from hetopt.studies.sheet import could_be_thousands, folded, number_in, read_sheet
 from hetopt.support import html
-from hetopt.support.files import ACTIVE, FilePath, inert, open_text, write_text
+from hetopt.support.files import ACTIVE, FilePath, inert, open_text, write_csv
 from hetopt.support.types import Foreign, Row, Value
 from hetopt.support.validation import choice, shown
 
@@ -95,11 +93,8 @@ class Table:
 
 
 def save_columns(columns: Mapping[str, Iterable[Cell]], path: FilePath) -> None:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(inert, columns))
-    writer.writerows(map(inert, row) for row in zip(*columns.values(), strict=True))
-    write_text(path, text.getvalue())
+    rows = chain([columns], zip(*columns.values(), strict=True))
+    write_csv(path, (map(inert, row) for row in rows))
 
 
 def table_of(rows: Sequence[Row], columns: Sequence[str] = ()) -> Table:

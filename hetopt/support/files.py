@@ -1,10 +1,11 @@
 """Reading text as people save it, and writing files atomically."""
 
+import csv
 import io
 import os
 import secrets
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, TextIO
@@ -92,6 +93,13 @@ def write_text(path: FilePath, text: str, *, overwrite: bool = True) -> None:
     """Write UTF-8 text atomically."""
     with atomic(path, overwrite=overwrite) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def write_csv(path: FilePath, rows: Iterable[Iterable[Value]]) -> None:
+    """Write cells as they are, atomically. A user's text must be made `inert` first."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    write_text(path, text.getvalue())
 
 
 def require_writable(path: FilePath) -> None:
